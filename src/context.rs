@@ -1,0 +1,109 @@
+//! How a call runs: its threads, its cancellation and its progress.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+
+/// Where a long call stands.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What is being done.
+    pub stage: &'static str,
+    /// The share of the stage that is done, from 0 to 1.
+    pub fraction: f64,
+    /// The best held-out accuracy so far.
+    pub score: Option<f64>,
+}
+
+/// The threads of one call, and the means to watch or stop it from another thread.
+///
+/// The pool starts on first use and ends with the context. Rayon's global pool is never
+/// touched, since it hangs in a forked child. No result depends on the thread count.
+#[derive(Debug)]
+pub struct Context {
+    threads: usize,
+    pool: OnceLock<Option<rayon::ThreadPool>>,
+    cancelled: AtomicBool,
+    progress: Mutex<Progress>,
+}
+
+impl Default for Context {
+    /// Uses every core that the process may use.
+    fn default() -> Self {
+        Self::new(std::thread::available_parallelism().map_or(1, usize::from))
+    }
+}
+
+impl Context {
+    /// Uses at most `threads` threads.
+    pub fn new(threads: usize) -> Self {
+        Self {
+            threads: threads.max(1),
+            pool: OnceLock::new(),
+            cancelled: AtomicBool::new(false),
+            progress: Mutex::default(),
+        }
+    }
+
+    /// Makes the running call return [`Error::Interrupted`] soon.
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    /// Where the running call stands.
+    pub fn progress(&self) -> Progress {
+        *self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn report(&self, change: impl FnOnce(&mut Progress)) {
+        change(&mut self.progress.lock().unwrap_or_else(PoisonError::into_inner));
+    }
+
+    pub(crate) fn begin(&self, stage: &'static str) {
+        self.report(|progress| (progress.stage, progress.fraction) = (stage, 0.0));
+    }
+
+    /// Every loop that can run for long calls this many times a second.
+    pub(crate) fn check(&self) -> Result<()> {
+        match self.cancelled.load(Ordering::Relaxed) {
+            true => Err(Error::Interrupted),
+            false => Ok(()),
+        }
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.threads
+    }
+
+    /// `None` for one thread, and where the system refuses to start more.
+    pub(crate) fn pool(&self) -> Option<&rayon::ThreadPool> {
+        let build = || {
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(self.threads)
+                .build()
+        };
+        let start = || (self.threads > 1).then(build)?.ok();
+        self.pool.get_or_init(start).as_ref()
+    }
+
+    /// Runs `task` on every item in parallel, and returns the results in order.
+    pub(crate) fn map<T: Send, R: Send>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+        task: impl Fn(T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let items: Vec<T> = items.into_iter().collect();
+        let checked = |item| self.check().and_then(|()| task(item));
+        let Some(pool) = (items.len() > 1).then(|| self.pool()).flatten() else {
+            return items.into_iter().map(checked).collect();
+        };
+        // Collected whole, so that the error reported is the first in order, not in time.
+        let results: Vec<Result<R>> =
+            pool.install(|| items.into_par_iter().with_max_len(1).map(checked).collect());
+        results.into_iter().collect()
+    }
+}

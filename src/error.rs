@@ -1,0 +1,92 @@
+//! Everything that can go wrong, each with a message that names the cause.
+
+/// The crate's result type.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why a call failed. A failed call changes nothing that it was given.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A parameter is out of range.
+    #[error("{name} must be {allowed}, got {received}")]
+    Parameter {
+        /// The parameter's name.
+        name: &'static str,
+        /// The values that it may take.
+        allowed: String,
+        /// The value that it had.
+        received: String,
+    },
+    /// A value of the input cannot be used.
+    #[error("{input} has {problem} in column {column} (first at row {row}); {advice}")]
+    Value {
+        /// The argument that holds the value.
+        input: &'static str,
+        /// What the value is.
+        problem: &'static str,
+        /// Its row.
+        row: usize,
+        /// Its column.
+        column: usize,
+        /// What to do about it.
+        advice: &'static str,
+    },
+    /// The data, or a stored model, cannot be used.
+    #[error("{0}")]
+    Invalid(String),
+    /// The work needs more memory than the process can have.
+    #[error("{what} needs {} MiB, which cannot be allocated; lower {parameter}", bytes >> 20)]
+    Memory {
+        /// What the memory is for.
+        what: &'static str,
+        /// The parameter that sets its size.
+        parameter: &'static str,
+        /// The size.
+        bytes: usize,
+    },
+    /// [`Context::cancel`](crate::Context::cancel) was called.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+/// Refuses the parameter `name` unless `valid` holds.
+pub(crate) fn require(
+    valid: bool,
+    name: &'static str,
+    allowed: impl std::fmt::Display,
+    received: impl std::fmt::Debug,
+) -> Result<()> {
+    if valid {
+        return Ok(());
+    }
+    Err(Error::Parameter {
+        name,
+        allowed: allowed.to_string(),
+        received: format!("{received:?}"),
+    })
+}
+
+/// Refuses the parameter `name` unless it is positive and finite.
+pub(crate) fn require_positive(name: &'static str, value: f64) -> Result<()> {
+    let valid = value > 0.0 && value.is_finite();
+    require(valid, name, "positive and finite", value)
+}
+
+/// Asks the allocator for a stage's whole working memory, and gives it back untouched.
+///
+/// A failed allocation aborts a Rust process, so every stage whose size the user sets
+/// calls this first.
+pub(crate) fn require_memory(
+    what: &'static str,
+    parameter: &'static str,
+    bytes: usize,
+) -> Result<()> {
+    let mut probe = Vec::<u8>::new();
+    let granted = probe.try_reserve_exact(bytes).is_ok();
+    std::hint::black_box(&probe);
+    granted.then_some(()).ok_or(Error::Memory {
+        what,
+        parameter,
+        bytes,
+    })
+}
