@@ -80,14 +80,16 @@ impl Context {
     }
 
     /// `None` for one thread, and where the system refuses to start more.
-    pub(crate) fn pool(&self) -> Option<&rayon::ThreadPool> {
-        let build = || {
-            rayon::ThreadPoolBuilder::new()
-                .num_threads(self.threads)
-                .build()
-        };
+    fn pool(&self) -> Option<&rayon::ThreadPool> {
+        let build = || rayon::ThreadPoolBuilder::new().num_threads(self.threads).build();
         let start = || (self.threads > 1).then(build)?.ok();
         self.pool.get_or_init(start).as_ref()
+    }
+
+    /// The pool, for work that needs all its threads at once. `None` inside a task of
+    /// [`map`](Self::map), where they are busy.
+    pub(crate) fn team(&self) -> Option<&rayon::ThreadPool> {
+        self.pool().filter(|pool| pool.current_thread_index().is_none())
     }
 
     /// Runs `task` on every item in parallel, and returns the results in order.

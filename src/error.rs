@@ -59,11 +59,7 @@ pub(crate) fn require(
     if valid {
         return Ok(());
     }
-    Err(Error::Parameter {
-        name,
-        allowed: allowed.to_string(),
-        received: format!("{received:?}"),
-    })
+    Err(Error::Parameter { name, allowed: allowed.to_string(), received: format!("{received:?}") })
 }
 
 /// Refuses the parameter `name` unless it is positive and finite.
@@ -81,12 +77,18 @@ pub(crate) fn require_memory(
     parameter: &'static str,
     bytes: usize,
 ) -> Result<()> {
+    if bytes < 1 << 20 {
+        return Ok(());
+    }
     let mut probe = Vec::<u8>::new();
     let granted = probe.try_reserve_exact(bytes).is_ok();
     std::hint::black_box(&probe);
-    granted.then_some(()).ok_or(Error::Memory {
-        what,
-        parameter,
-        bytes,
-    })
+    granted.then_some(()).ok_or(Error::Memory { what, parameter, bytes })
+}
+
+impl Error {
+    /// A model whose arrays were edited, or cut short in storage.
+    pub(crate) fn damaged(reason: &str) -> Self {
+        Self::Invalid(format!("the model is damaged: {reason}"))
+    }
 }

@@ -1,8 +1,28 @@
 //! Kernel classification with optimized random Fourier features.
 
 mod context;
+mod data;
 mod error;
+mod features;
+mod fit;
+mod kernel;
+mod limits;
+mod linalg;
+mod model;
+mod parameters;
+mod probability;
+#[cfg(feature = "python")]
+mod python;
 mod random;
+mod sampling;
+mod search;
+mod simd;
+mod train;
 
 pub use context::{Context, Progress};
+pub use data::{Examples, Rows, Values};
 pub use error::{Error, Result};
+pub use features::FeatureMap;
+pub use fit::Fit;
+pub use model::Model;
+pub use parameters::{Gamma, Parameters, Sampler, Solver};

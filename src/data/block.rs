@@ -1,0 +1,219 @@
+//! Rows as the kernels read them: z = (x − center) / scale, subtracted in f64, held in f32.
+//!
+//! The centre is the median, so a mostly-zero column stays mostly zero, and a column with
+//! any other centre was at least half full already. Sparse rows therefore stay sparse.
+
+use std::ops::Range;
+
+use super::rows::{Row, Rows};
+use crate::simd::{self, Matrix, Sparse, View};
+
+/// Training clips z here, which only keeps its products finite.
+const FARTHEST: f64 = 1e12;
+
+/// A far, repeated value of a column, such as 999999, and the z that training sees instead.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Sentinel {
+    pub column: usize,
+    pub value: f64,
+    pub stand_in: f64,
+}
+
+impl Sentinel {
+    /// The place in `sentinels`, which are in order of column, of the one that is `x` in `column`.
+    pub fn find(sentinels: &[Self], column: usize, x: f64) -> Option<usize> {
+        sentinels
+            .binary_search_by_key(&column, |sentinel| sentinel.column)
+            .ok()
+            .filter(|&at| sentinels[at].value == x)
+    }
+}
+
+/// How training turns x into z.
+#[derive(Debug, Clone)]
+pub(crate) struct Encoding {
+    pub center: Vec<f64>,
+    /// 1 / scale, and 0 for a constant column.
+    pub gain: Vec<f64>,
+    /// In order of column, at most one in each.
+    pub sentinels: Vec<Sentinel>,
+    /// The mean number of non-zeros in a row of z.
+    pub filled: f64,
+}
+
+/// The columns where a stored zero is not zero once centred.
+fn shifted_columns(center: &[f64]) -> Vec<u32> {
+    (0..center.len() as u32).filter(|&j| center[j as usize] != 0.0).collect()
+}
+
+/// Calls `visit` in order with every column that the sparse `row` stores or that is `shifted`.
+fn merge(row: &Row, shifted: &[u32], mut visit: impl FnMut(usize, f64)) {
+    let mut shifted = shifted.iter().map(|&j| j as usize).peekable();
+    row.for_each(|column, x| {
+        while let Some(j) = shifted.next_if(|&j| j <= column) {
+            if j < column {
+                visit(j, 0.0);
+            }
+        }
+        visit(column, x);
+    });
+    shifted.for_each(|j| visit(j, 0.0));
+}
+
+impl Encoding {
+    pub fn n_columns(&self) -> usize {
+        self.center.len()
+    }
+
+    /// Whether training skips the zeros of z. It follows from the values, not from how they
+    /// are stored, so that sparse and dense input give the same model.
+    pub fn is_sparse(&self) -> bool {
+        Block::pays_to_skip(self.filled, self.n_columns())
+    }
+
+    /// The mean number of values that training holds for a row.
+    pub fn row_length(&self) -> f64 {
+        if self.is_sparse() { self.filled.max(1.0) } else { self.n_columns() as f64 }
+    }
+
+    /// Calls `visit` with the non-zero columns and values of z, for each of the rows `ids`.
+    pub fn encode_sparse(
+        &self,
+        rows: &Rows,
+        ids: impl Iterator<Item = usize>,
+        mut visit: impl FnMut(&[(u32, f64)]),
+    ) {
+        let shifted = if rows.is_sparse() { shifted_columns(&self.center) } else { Vec::new() };
+        let (mut buffer, mut entries) = (Vec::new(), Vec::new());
+        for i in ids {
+            entries.clear();
+            let mut add = |j: usize, x: f64| {
+                if x != self.center[j] {
+                    let z = match Sentinel::find(&self.sentinels, j, x) {
+                        Some(at) => self.sentinels[at].stand_in,
+                        None => standardize(x, self.center[j], self.gain[j]),
+                    };
+                    entries.extend((z != 0.0).then_some((j as u32, z)));
+                }
+            };
+            match rows.row(i, &mut buffer) {
+                row if rows.is_sparse() => merge(&row, &shifted, add),
+                row => row.for_each(&mut add),
+            }
+            visit(&entries);
+        }
+    }
+
+    /// Fills `block` with z for the rows `ids`.
+    pub fn load(&self, rows: &Rows, ids: &[u32], block: &mut Block) {
+        let ids = ids.iter().map(|&i| i as usize);
+        block.is_sparse = self.is_sparse();
+        if block.is_sparse {
+            block.sparse.clear();
+            return self.encode_sparse(rows, ids, |z| {
+                block.sparse.push(z.iter().map(|&(j, z)| (j, z as f32)))
+            });
+        }
+        block.dense.reshape(ids.len(), self.n_columns());
+        let (mut buffer, mut filled) = (Vec::new(), Vec::new());
+        for (i, out) in ids.zip(block.dense.rows_mut()) {
+            let row = rows.row(i, &mut buffer);
+            if rows.is_sparse() {
+                filled.clear();
+                filled.resize(out.len(), 0.0);
+                row.for_each(|j, x| filled[j] = x);
+            }
+            let values = if rows.is_sparse() { &filled } else { row.values };
+            for ((out, &x), (&center, &gain)) in
+                out.iter_mut().zip(values).zip(self.center.iter().zip(&self.gain))
+            {
+                *out = standardize(x, center, gain) as f32;
+            }
+            for sentinel in
+                self.sentinels.iter().filter(|sentinel| values[sentinel.column] == sentinel.value)
+            {
+                out[sentinel.column] = sentinel.stand_in as f32;
+            }
+        }
+    }
+}
+
+#[inline]
+fn standardize(x: f64, center: f64, gain: f64) -> f64 {
+    // Plain comparisons vectorise; the difference is halved so that it cannot overflow.
+    let z = (0.5 * x - 0.5 * center) * gain * 2.0;
+    let z = if z < FARTHEST { z } else { FARTHEST };
+    if z > -FARTHEST { z } else { -FARTHEST }
+}
+
+/// Centred rows, in whichever form multiplies faster. Both give the same sums.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Block {
+    pub is_sparse: bool,
+    pub dense: Matrix,
+    pub sparse: Sparse,
+}
+
+impl Block {
+    /// Whether to skip the zeros among `n_columns` columns, `filled` of which are not zero.
+    fn pays_to_skip(filled: f64, n_columns: usize) -> bool {
+        3.0 * filled + 8.0 < n_columns as f64
+    }
+
+    /// `rows`, which have `n_columns` columns, in the faster form.
+    pub fn from_sparse(rows: Sparse, n_columns: usize) -> Self {
+        if n_columns == 0
+            || Self::pays_to_skip(rows.n_entries() as f64 / rows.height() as f64, n_columns)
+        {
+            return Self { is_sparse: true, sparse: rows, ..Self::default() };
+        }
+        let mut dense = Matrix::zeros(rows.height(), n_columns);
+        for (i, out) in dense.rows_mut().enumerate() {
+            rows.row(i).iter().for_each(|&(j, z)| out[j as usize] = z);
+        }
+        Self { dense, ..Self::default() }
+    }
+
+    pub fn height(&self) -> usize {
+        if self.is_sparse { self.sparse.height() } else { self.dense.height() }
+    }
+
+    /// Fills the block with x − `center` for the rows in `span`, as prediction needs them.
+    pub fn load_centered(&mut self, rows: &Rows, span: Range<usize>, center: &[f64]) {
+        let mut buffer = Vec::new();
+        self.is_sparse = true;
+        self.sparse.clear();
+        if rows.is_sparse() {
+            let (shifted, mut entries) = (shifted_columns(center), Vec::new());
+            for i in span {
+                merge(&rows.row(i, &mut buffer), &shifted, |j, x| {
+                    entries.push((j as u32, (x - center[j]) as f32))
+                });
+                self.sparse.push(entries.drain(..));
+            }
+            return;
+        }
+        self.dense.reshape(span.len(), center.len());
+        for (i, out) in span.zip(self.dense.rows_mut()) {
+            for ((out, x), center) in
+                out.iter_mut().zip(rows.row(i, &mut buffer).values).zip(center)
+            {
+                *out = (x - center) as f32;
+            }
+        }
+        let glance = self.dense.height().min(4);
+        let filled = self.dense.rows().take(glance).flatten().filter(|&&z| z != 0.0).count();
+        self.is_sparse = Self::pays_to_skip(filled as f64 / glance as f64, center.len());
+        if self.is_sparse {
+            self.dense.rows().for_each(|row| self.sparse.push_dense(row));
+        }
+    }
+
+    /// The phases `z · frequencies` of the rows in `span`.
+    pub fn project(&self, span: Range<usize>, frequencies: View, phases: &mut Matrix) {
+        match self.is_sparse {
+            true => simd::sparse_product(&self.sparse, span, frequencies, phases),
+            false => simd::product(self.dense.view().slice(span), frequencies, phases),
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! A borrowed input matrix, dense or sparse, in either precision.
+
+use crate::error::{Error, Result, require};
+use crate::limits;
+
+/// The numbers of an input matrix.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum Values<'a> {
+    /// Single precision.
+    F32(&'a [f32]),
+    /// Double precision.
+    F64(&'a [f64]),
+}
+
+impl<'a> From<&'a [f32]> for Values<'a> {
+    fn from(values: &'a [f32]) -> Self {
+        Self::F32(values)
+    }
+}
+
+impl<'a> From<&'a [f64]> for Values<'a> {
+    fn from(values: &'a [f64]) -> Self {
+        Self::F64(values)
+    }
+}
+
+impl Values<'_> {
+    fn len(&self) -> usize {
+        match self {
+            Self::F32(values) => values.len(),
+            Self::F64(values) => values.len(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Layout<'a> {
+    RowMajor,
+    ColumnMajor,
+    Sparse { offsets: &'a [i64], columns: &'a [i32] },
+}
+
+/// Rows of input, read in place.
+#[derive(Debug, Clone, Copy)]
+pub struct Rows<'a> {
+    values: Values<'a>,
+    layout: Layout<'a>,
+    n_rows: usize,
+    n_columns: usize,
+}
+
+/// The stored values of one row.
+pub(crate) struct Row<'a> {
+    /// Their columns, in order; `None` where every column is stored.
+    pub columns: Option<&'a [i32]>,
+    pub values: &'a [f64],
+}
+
+impl Row<'_> {
+    /// Calls `visit` with each stored column and value.
+    #[inline]
+    pub fn for_each(&self, mut visit: impl FnMut(usize, f64)) {
+        match self.columns {
+            None => self.values.iter().enumerate().for_each(|(j, &x)| visit(j, x)),
+            Some(columns) => {
+                columns.iter().zip(self.values).for_each(|(&j, &x)| visit(j as usize, x))
+            }
+        }
+    }
+}
+
+impl<'a> Rows<'a> {
+    /// Dense values, one row after another.
+    pub fn row_major(values: impl Into<Values<'a>>, n_columns: usize) -> Result<Self> {
+        Self::dense(values.into(), Layout::RowMajor, n_columns)
+    }
+
+    /// Dense values, one column after another.
+    pub fn column_major(values: impl Into<Values<'a>>, n_columns: usize) -> Result<Self> {
+        Self::dense(values.into(), Layout::ColumnMajor, n_columns)
+    }
+
+    /// Compressed sparse rows: row `i` has the entries from `offsets[i]` to `offsets[i + 1]`,
+    /// whose `columns` increase.
+    pub fn sparse(
+        values: impl Into<Values<'a>>,
+        columns: &'a [i32],
+        offsets: &'a [i64],
+        n_columns: usize,
+    ) -> Result<Self> {
+        let values = values.into();
+        let is_row = |span: &[i64]| {
+            columns.get(span[0] as usize..span[1] as usize).is_some_and(|row| {
+                row.is_sorted_by(|a, b| a < b)
+                    && row.first().is_none_or(|&first| first >= 0)
+                    && row.last().is_none_or(|&last| (last as usize) < n_columns)
+            })
+        };
+        if offsets.is_empty() || values.len() != columns.len() || !offsets.windows(2).all(is_row) {
+            return Err(Error::Invalid(
+                "the sparse matrix is damaged: its indices do not match its shape".into(),
+            ));
+        }
+        Self::new(values, Layout::Sparse { offsets, columns }, offsets.len() - 1, n_columns)
+    }
+
+    fn dense(values: Values<'a>, layout: Layout<'a>, n_columns: usize) -> Result<Self> {
+        let rows = Self::new(values, layout, values.len() / n_columns.max(1), n_columns)?;
+        let whole = values.len().is_multiple_of(n_columns);
+        require(
+            whole,
+            "the number of values",
+            format_args!("a multiple of {n_columns}"),
+            values.len(),
+        )?;
+        Ok(rows)
+    }
+
+    fn new(
+        values: Values<'a>,
+        layout: Layout<'a>,
+        n_rows: usize,
+        n_columns: usize,
+    ) -> Result<Self> {
+        let fits = (1..=limits::COLUMNS).contains(&n_columns);
+        require(
+            fits,
+            "the number of columns of X",
+            format_args!("from 1 to {}", limits::COLUMNS),
+            n_columns,
+        )?;
+        require(
+            n_rows <= limits::ROWS,
+            "the number of rows of X",
+            format_args!("at most {}", limits::ROWS),
+            n_rows,
+        )?;
+        Ok(Self { values, layout, n_rows, n_columns })
+    }
+
+    /// The number of rows.
+    pub fn n_rows(&self) -> usize {
+        self.n_rows
+    }
+
+    /// The number of columns.
+    pub fn n_columns(&self) -> usize {
+        self.n_columns
+    }
+
+    pub(crate) fn is_sparse(&self) -> bool {
+        matches!(self.layout, Layout::Sparse { .. })
+    }
+
+    /// The mean number of values stored for a row, at least 1.
+    pub(crate) fn row_length(&self) -> usize {
+        self.values.len().div_ceil(self.n_rows.max(1)).max(1)
+    }
+
+    /// Row `i` in f64: borrowed where it is stored so, and otherwise copied to `buffer`.
+    #[inline]
+    pub(crate) fn row<'b>(&'b self, i: usize, buffer: &'b mut Vec<f64>) -> Row<'b> {
+        let (span, columns) = match self.layout {
+            Layout::RowMajor => (i * self.n_columns..(i + 1) * self.n_columns, None),
+            Layout::Sparse { offsets, columns } => {
+                let span = offsets[i] as usize..offsets[i + 1] as usize;
+                (span.clone(), Some(&columns[span]))
+            }
+            Layout::ColumnMajor => {
+                buffer.clear();
+                let places = (0..self.n_columns).map(|j| i + j * self.n_rows);
+                match self.values {
+                    Values::F32(values) => buffer.extend(places.map(|at| f64::from(values[at]))),
+                    Values::F64(values) => buffer.extend(places.map(|at| values[at])),
+                }
+                return Row { columns: None, values: buffer };
+            }
+        };
+        match self.values {
+            Values::F64(values) => Row { columns, values: &values[span] },
+            Values::F32(values) => {
+                buffer.clear();
+                buffer.extend(values[span].iter().map(|&x| f64::from(x)));
+                Row { columns, values: buffer }
+            }
+        }
+    }
+
+    /// Refuses the first NaN or infinity in the rows `ids` of the argument named `input`.
+    pub(crate) fn require_finite(
+        &self,
+        input: &'static str,
+        ids: impl IntoIterator<Item = usize>,
+    ) -> Result<()> {
+        let mut buffer = Vec::new();
+        for i in ids {
+            let row = self.row(i, &mut buffer);
+            if let Some(at) = row.values.iter().position(|x| !x.is_finite()) {
+                let (problem, advice) = match row.values[at].is_nan() {
+                    true => ("NaN", "impute it, for example with SimpleImputer"),
+                    false => ("infinity", "replace it with a finite value"),
+                };
+                let column = row.columns.map_or(at, |columns| columns[at] as usize);
+                return Err(Error::Value { input, problem, row: i, column, advice });
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses rows of another width than the model's.
+    pub(crate) fn require_width(&self, input: &str, n_columns: usize) -> Result<()> {
+        match self.n_columns == n_columns {
+            true => Ok(()),
+            false => Err(Error::Invalid(format!(
+                "{input} has {} features, but {n_columns} are expected",
+                self.n_columns
+            ))),
+        }
+    }
+}

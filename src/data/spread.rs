@@ -1,0 +1,96 @@
+//! The centre and scale of one column, from a sample of its values.
+//!
+//! The scale is a standard deviation that outliers cannot set. It follows a change of the
+//! column's unit and ignores its offset.
+
+/// A jump by this factor between successive distances from the median starts the outliers.
+const GAP: f64 = 8.0;
+/// Far values are a cluster of the data, and count in its scale, where they pass this share
+/// of the rows, or where their distinct values pass the second.
+const OUTLIER_SHARE: f64 = 0.15;
+const DISTINCT_OUTLIER_SHARE: f64 = 0.03;
+/// This share of the values, the farthest, is clipped.
+const CLIPPED_SHARE: f64 = 0.002;
+/// A sentinel lies at least this many scales from the median.
+const SENTINEL_DISTANCE: f64 = 50.0;
+/// A mostly-constant column's scale is at least this share of its other values' distance, or
+/// each of them would be an outlier.
+const RARE_SCALE: f64 = 0.25;
+
+/// What a sample shows of a column.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Spread {
+    pub center: f64,
+    /// Zero for a constant column.
+    pub scale: f64,
+    /// The column's variance, in units of the squared scale.
+    pub variance: f64,
+    /// The share of values that differ from the centre.
+    pub filled: f64,
+    /// The most common far value, if one repeats.
+    pub sentinel: Option<f64>,
+}
+
+impl Spread {
+    /// `values` are the non-zero ones among `count`. `range` covers the whole column, so it
+    /// shows values too rare for the sample.
+    pub fn new(mut values: Vec<f64>, count: usize, range: (f64, f64)) -> Self {
+        values.sort_unstable_by(f64::total_cmp);
+        let (zeros, negatives) = (count - values.len(), values.partition_point(|&x| x < 0.0));
+        let center = match (count - 1) / 2 {
+            middle if middle < negatives => values[middle],
+            middle if middle < negatives + zeros => 0.0,
+            middle => values[middle - zeros],
+        };
+        if center != 0.0 {
+            values.splice(negatives..negatives, std::iter::repeat_n(0.0, zeros));
+        }
+        values.retain(|&x| x != center);
+        let distance = |x: f64| (x - center).abs();
+        // Two sorted runs, which the stable sort merges in one pass.
+        let below = values.partition_point(|&x| x < center);
+        values[..below].reverse();
+        values.sort_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+
+        let filled = values.len() as f64 / count as f64;
+        let (inliers, outliers) = values.split_at(count_inliers(&values, count, distance));
+        let (scale, variance) = match (inliers.first(), inliers.last()) {
+            (Some(nearest), Some(farthest)) if nearest != farthest => {
+                let kept =
+                    (inliers.len() - 1).saturating_sub((CLIPPED_SHARE * count as f64) as usize);
+                let reach = distance(inliers[kept.max(inliers.len() * 9 / 10)]);
+                let clipped = || inliers.iter().map(|x| ((x - center) / reach).clamp(-1.0, 1.0));
+                let (sum, squares) =
+                    (clipped().sum::<f64>(), clipped().map(|z| z * z).sum::<f64>());
+                let n = (count - outliers.len()) as f64;
+                let variance = (squares / n - (sum / n).powi(2)).max(0.0);
+                let scale =
+                    variance.sqrt().max(RARE_SCALE * (squares / inliers.len() as f64).sqrt());
+                (reach * scale, variance / (scale * scale))
+            }
+            // Two values lie two scales apart, however rare one of them is.
+            (Some(&other), _) => (distance(other) / 2.0, 4.0 * filled * (1.0 - filled)),
+            _ => (distance(range.0).max(distance(range.1)) / 2.0, 0.0),
+        };
+        let sentinel = outliers
+            .chunk_by(|a, b| a == b)
+            .filter(|run| run.len() >= 2 && distance(run[0]) >= SENTINEL_DISTANCE * scale)
+            .max_by_key(|run| run.len())
+            .map(|run| run[0]);
+        Self { center, scale, variance, filled, sentinel }
+    }
+}
+
+/// How many of `values`, sorted by `distance`, come before the outliers.
+fn count_inliers(values: &[f64], count: usize, distance: impl Fn(f64) -> f64) -> usize {
+    // The gap must lie past half of the distinct values: a sentinel is only one of them,
+    // even in a column where it outnumbers the other non-zeros.
+    let starts: Vec<usize> = (1..values.len()).filter(|&at| values[at] != values[at - 1]).collect();
+    let few = (DISTINCT_OUTLIER_SHARE * count as f64) as usize + 2;
+    let is_gap = |&at: &usize| {
+        (values.len() - at) as f64 <= OUTLIER_SHARE * count as f64
+            && distance(values[at]) > GAP * distance(values[at - 1])
+    };
+    let first = (starts.len() / 2).max(starts.len().saturating_sub(few));
+    starts[first..].iter().copied().find(is_gap).unwrap_or(values.len())
+}

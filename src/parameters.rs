@@ -1,0 +1,136 @@
+//! What the user may set. `None` always means chosen from the data.
+
+use crate::error::{Result, require, require_positive};
+use crate::limits;
+
+/// The bandwidths γⱼ of the kernel exp(−Σⱼ γⱼ (xⱼ − x′ⱼ)²).
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Gamma {
+    /// 1 / (columns · the variance of all values), as in scikit-learn's SVC.
+    Scale,
+    /// 1 / columns, as in scikit-learn's SVC.
+    Auto,
+    /// The same for every column.
+    Uniform(f64),
+    /// One for each column. A zero ignores its column.
+    PerColumn(Vec<f64>),
+}
+
+/// Where the frequencies come from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Sampler {
+    /// Exact draws from the optimized distribution.
+    Leverage,
+    /// Draws from the kernel's spectrum: ordinary random Fourier features.
+    Plain,
+}
+
+/// How the coefficients of fixed features are fitted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Solver {
+    /// The paper's Algorithm 1.
+    Sgd,
+    /// The exact minimiser of the same objective.
+    Ridge,
+}
+
+/// The classifier's settings. Start from [`Default`], which tunes itself.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Parameters {
+    /// M, the number of frequencies.
+    pub n_components: Option<usize>,
+    /// The kernel's bandwidths.
+    pub gamma: Option<Gamma>,
+    /// The paper's λ, for both the sampler and the penalty.
+    pub alpha: Option<f64>,
+    /// Where the frequencies come from.
+    pub sampler: Sampler,
+    /// The share of draws that come from the plain spectrum.
+    pub q_min: f64,
+    /// The most rows that stand for the input distribution while sampling.
+    pub max_samples: Option<usize>,
+    /// How fixed features are fitted.
+    pub solver: Solver,
+    /// The radius of the ball that holds the coefficients of fixed features.
+    pub radius: Option<f64>,
+    /// Whether to train the frequencies too.
+    pub refine: bool,
+    /// Passes over the data.
+    pub max_iter: Option<usize>,
+    /// Whether each pass takes the rows in a new random order.
+    pub shuffle: bool,
+    /// Whether the scores have an unpenalised constant term.
+    pub fit_intercept: bool,
+    /// The same seed gives the same model on one machine, on any number of threads.
+    pub seed: u64,
+}
+
+impl Default for Parameters {
+    fn default() -> Self {
+        Self {
+            n_components: None,
+            gamma: None,
+            alpha: None,
+            sampler: Sampler::Leverage,
+            q_min: 0.5,
+            max_samples: None,
+            solver: Solver::Sgd,
+            radius: None,
+            refine: true,
+            max_iter: None,
+            shuffle: true,
+            fit_intercept: true,
+            seed: 0,
+        }
+    }
+}
+
+fn require_count(
+    name: &'static str,
+    value: Option<usize>,
+    limit: usize,
+    condition: &str,
+) -> Result<()> {
+    let allowed = format_args!("from 1 to {limit}{condition}");
+    value.map_or(Ok(()), |value| require((1..=limit).contains(&value), name, allowed, value))
+}
+
+impl Parameters {
+    /// Refuses any setting that is out of range for a table of `n_columns` columns.
+    pub(crate) fn validate(&self, n_columns: usize) -> Result<()> {
+        require_count("n_components", self.n_components, limits::COMPONENTS, "")?;
+        if self.solver == Solver::Ridge {
+            require_count(
+                "n_components",
+                self.n_components,
+                limits::RIDGE_COMPONENTS,
+                " for the ridge solver",
+            )?;
+        }
+        require_count("max_samples", self.max_samples, limits::SAMPLES, "")?;
+        require_count("max_iter", self.max_iter, limits::PASSES, "")?;
+        require((0.0..=1.0).contains(&self.q_min), "q_min", "from 0 to 1", self.q_min)?;
+        self.alpha.map_or(Ok(()), |alpha| require_positive("alpha", alpha))?;
+        self.radius.map_or(Ok(()), |radius| require(radius > 0.0, "radius", "positive", radius))?;
+        match &self.gamma {
+            Some(Gamma::Uniform(gamma)) => require_positive("gamma", *gamma),
+            Some(Gamma::PerColumn(gammas)) => {
+                let allowed = format_args!("{n_columns}, the number of columns");
+                require(gammas.len() == n_columns, "the length of gamma", allowed, gammas.len())?;
+                gammas.iter().try_for_each(|&gamma| {
+                    require(
+                        gamma >= 0.0 && gamma.is_finite(),
+                        "gamma",
+                        "finite and not negative",
+                        gamma,
+                    )
+                })
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! From scores to classes and probabilities: p = softmax(scores / temperature).
+//!
+//! A single score is the second of two classes, whose first scores zero. One temperature for
+//! all classes keeps their order, so the most probable class is always the predicted one.
+
+/// The predicted class. Ties go to the first.
+#[inline]
+pub(crate) fn winner(scores: &[f32]) -> usize {
+    if let [score] = scores {
+        return usize::from(*score > 0.0);
+    }
+    (1..scores.len()).fold(0, |best, class| if scores[class] > scores[best] { class } else { best })
+}
+
+/// Writes each class's (score − best score) / temperature, and returns the best class.
+fn margins(scores: &[f32], temperature: f64, out: &mut [f64]) -> usize {
+    let implicit = out.len() - scores.len();
+    out[0] = 0.0;
+    out[implicit..].iter_mut().zip(scores).for_each(|(out, &score)| *out = score.into());
+    let best = winner(scores);
+    let top = out[best];
+    out.iter_mut().for_each(|score| *score = ((*score - top) / temperature).max(f64::MIN));
+    best
+}
+
+/// Undoes a tie that rounding made between the best class and an earlier one.
+fn keep_ahead(values: &mut [f64], best: usize) {
+    let below = values[best].next_down();
+    values[..best].iter_mut().for_each(|value| *value = value.min(below));
+}
+
+pub(crate) fn probabilities(scores: &[f32], temperature: f64, out: &mut [f64]) {
+    let best = margins(scores, temperature, out);
+    out.iter_mut().for_each(|margin| *margin = margin.exp());
+    let total: f64 = out.iter().sum();
+    out.iter_mut().for_each(|share| *share /= total);
+    keep_ahead(out, best);
+}
+
+pub(crate) fn log_probabilities(scores: &[f32], temperature: f64, out: &mut [f64]) {
+    let best = margins(scores, temperature, out);
+    let log_total = out.iter().map(|margin| margin.exp()).sum::<f64>().ln();
+    out.iter_mut().for_each(|margin| *margin -= log_total);
+    keep_ahead(out, best);
+}

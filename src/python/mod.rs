@@ -1,0 +1,23 @@
+//! The private extension module `optimized_rf._core`.
+
+mod arrays;
+mod classifier;
+mod errors;
+mod parameters;
+mod predict;
+mod run;
+mod sampler;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::classifier::{check_state, fit, partial_fit};
+    #[pymodule_export]
+    use super::predict::predict;
+    #[pymodule_export]
+    use super::sampler::{sample, transform};
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,74 @@
+//! Running a job without the GIL, while Python still sees Ctrl-C and the progress.
+
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use pyo3::exceptions::PyMemoryError;
+use pyo3::prelude::*;
+
+use super::errors::guarded;
+use crate::{Context, Result};
+
+const POLL: Duration = Duration::from_millis(50);
+
+/// Runs `job` on a thread of its own. This one waits, handles signals, and calls `watcher`
+/// with the stage, its fraction and the best held-out score.
+pub(super) fn run<T: Send>(
+    py: Python,
+    threads: usize,
+    watcher: Option<&Py<PyAny>>,
+    job: impl FnOnce(&Context) -> Result<T> + Send,
+) -> PyResult<T> {
+    let context = &Context::new(threads);
+    let poll = |py: Python| {
+        py.check_signals()?;
+        let progress = context.progress();
+        watcher.map_or(Ok(()), |watcher| {
+            watcher.call1(py, (progress.stage, progress.fraction, progress.score)).map(drop)
+        })
+    };
+    let result = py.detach(|| {
+        std::thread::scope(|scope| {
+            let (sender, receiver) = channel();
+            let worker = std::thread::Builder::new()
+                .spawn_scoped(scope, move || sender.send(guarded(|| job(context))).is_ok());
+            worker.map_err(|error| {
+                PyMemoryError::new_err(format!("cannot start a thread: {error}"))
+            })?;
+            loop {
+                match receiver.recv_timeout(POLL) {
+                    Ok(result) => return result,
+                    Err(RecvTimeoutError::Timeout) => {
+                        Python::attach(poll).inspect_err(|_| context.cancel())?
+                    }
+                    Err(RecvTimeoutError::Disconnected) => {
+                        return Err(crate::Error::Interrupted.into());
+                    }
+                }
+            }
+        })
+    })?;
+    poll(py)?;
+    Ok(result)
+}
+
+/// Like [`run`] for a job of `work` multiply-adds, but a short one is spared the set-up.
+/// `threads` is asked only where more than one could help.
+pub(super) fn run_sized<T: Send>(
+    py: Python,
+    work: usize,
+    threads: impl FnOnce() -> PyResult<usize>,
+    job: impl FnOnce(&Context) -> Result<T> + Send,
+) -> PyResult<T> {
+    match work.checked_ilog2().unwrap_or(0) {
+        // Microseconds: less than it may take to get the GIL back.
+        ..20 => guarded(|| job(&Context::new(1))),
+        20..25 => py.detach(|| guarded(|| job(&Context::new(1)))),
+        // Under a fifth of a second, so a signal can wait.
+        25..32 => {
+            let context = Context::new(threads()?);
+            py.detach(|| guarded(|| job(&context)))
+        }
+        _ => run(py, threads()?, None, job),
+    }
+}

@@ -1,0 +1,155 @@
+//! Exact draws from components, one coordinate at a time, at a cost that does not depend on λ.
+//!
+//! With the earlier coordinates' phases folded into u, coordinate j has the density
+//!
+//! ```text
+//! p(ω) ∝ τ(ω) Σ_ab uₐ ū_b exp(−iω (x_aj − x_bj)) Π_{l>j} k_l(a, b).
+//! ```
+//!
+//! Its characteristic function vanishes past the rows' extent plus a few kernel widths. By
+//! Poisson's summation formula its values on a lattice that fine then sum to the same mass at
+//! every offset. So a uniform offset, and a lattice point drawn by its value, have exactly the
+//! density p, with nothing interpolated.
+
+use std::f64::consts::TAU;
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par};
+use num_complex::Complex64;
+use rand::RngExt;
+
+use super::Draw;
+use super::landmarks::kernel;
+use super::leverage::Leverage;
+use crate::context::Context;
+use crate::error::{Result, require_memory};
+use crate::simd::Sparse;
+
+/// A standard normal is below 1e-19 past this, which no λ in reach can amplify into view.
+const REACH: f64 = 9.5;
+/// Lattice points scored at a time, half on each side of zero.
+const BATCH: usize = 8;
+/// Draws in flight, which bounds the memory.
+const GROUP: usize = 4096;
+
+/// Rough processor cycles for a draw from component `i`, among `n_draws` in all.
+pub(super) fn cost(leverage: &Leverage, i: usize, n_draws: usize) -> f64 {
+    let (landmarks, n) = (&leverage.landmarks, (i + 1) as f64);
+    let n_columns = landmarks.n_columns.min(landmarks.rows.n_entries()) as f64;
+    n_columns * (4000.0 + 300.0 * n + n * n * (5.0 + 40.0 / n_draws as f64))
+}
+
+/// A draw in flight.
+struct Walk<'a> {
+    draw: &'a mut Draw,
+    amplitudes: Vec<Complex64>,
+    /// The integral of the density over the coordinates that are left.
+    mass: f64,
+}
+
+/// Replaces each draw's ω, which comes from τ, by one from its component.
+pub(super) fn draw(
+    leverage: &Leverage,
+    draws: &mut [(usize, &mut Draw)],
+    context: &Context,
+) -> Result<()> {
+    let landmarks = &leverage.landmarks;
+    let (mut columns, mut by_column) = (Vec::new(), Sparse::default());
+    landmarks.rows.transpose(&mut vec![0; landmarks.n_columns], &mut columns, &mut by_column);
+    for draws in draws.chunks_mut(GROUP) {
+        let n = draws.iter().map(|(i, _)| i + 1).max().unwrap_or(0);
+        require_memory("the sampler", "max_samples", 16 * n * (n + draws.len()))?;
+        let mut walks: Vec<Walk> = draws
+            .iter_mut()
+            .map(|(i, draw)| Walk {
+                draw,
+                amplitudes: leverage.component(*i).iter().map(Complex64::from).collect(),
+                mass: leverage.masses[*i],
+            })
+            .collect();
+        let mut distances = landmarks.squared_distances(n, context)?;
+        let mut later = Mat::zeros(n, n);
+        for (place, &column) in columns.iter().enumerate() {
+            let mut values = vec![0.0; landmarks.len()];
+            by_column.row(place).iter().for_each(|&(a, x)| values[a as usize] = x);
+            for b in 0..n {
+                context.check()?;
+                for a in b..n {
+                    distances[(a, b)] -= (values[a] - values[b]).powi(2);
+                    let similarity = kernel(distances[(a, b)]);
+                    (later[(a, b)], later[(b, a)]) = (similarity, similarity);
+                }
+            }
+            context.map(walks.chunks_mut(8), |walks| {
+                for walk in walks {
+                    let n = walk.amplitudes.len();
+                    walk.draw.omega[column as usize] =
+                        walk.measure(&values[..n], later.get(..n, ..n), context)? as f32;
+                }
+                Ok(())
+            })?;
+        }
+    }
+    Ok(())
+}
+
+impl Walk<'_> {
+    /// Draws the coordinate where the rows have `values`, and folds its phases into u.
+    /// `later` is the kernel of the coordinates after it.
+    fn measure(&mut self, values: &[f64], later: MatRef<f64>, context: &Context) -> Result<f64> {
+        let (n, origin) = (values.len(), values[values.len() - 1]);
+        let touched = values.iter().zip(&self.amplitudes).filter(|(_, u)| **u != Complex64::ZERO);
+        let (low, high) =
+            touched.fold((origin, origin), |(low, high), (&x, _)| (low.min(x), high.max(x)));
+        let spacing = TAU / (high - low + REACH);
+        let offset = spacing * self.draw.generator.random::<f64>();
+        let threshold = self.mass * self.draw.generator.random::<f64>();
+
+        // The lattice is scanned outwards from zero, where most of the mass is.
+        let phase = |omega: f64, x: f64| Complex64::cis(-omega * (x - origin));
+        let turns: Vec<Complex64> = values.iter().map(|&x| phase(spacing, x)).collect();
+        let mut rising: Vec<Complex64> =
+            self.amplitudes.iter().zip(values).map(|(u, &x)| u * phase(offset, x)).collect();
+        let mut falling = rising.clone();
+        let (mut waves, mut images) = (Mat::zeros(n, 2 * BATCH), Mat::zeros(n, 2 * BATCH));
+        let (mut total, mut chosen, mut heaviest) = (0.0, (offset, self.mass), 0.0);
+        'scan: for first in (0..=(REACH / spacing) as usize).step_by(BATCH / 2) {
+            context.check()?;
+            for a in 0..n {
+                for point in (0..2 * BATCH).step_by(4) {
+                    falling[a] *= turns[a].conj();
+                    (waves[(a, point)], waves[(a, point + 1)]) = (rising[a].re, rising[a].im);
+                    (waves[(a, point + 2)], waves[(a, point + 3)]) = (falling[a].re, falling[a].im);
+                    rising[a] *= turns[a];
+                }
+            }
+            matmul(images.as_mut(), Accum::Replace, later, waves.as_ref(), 1.0, Par::Seq);
+            for point in 0..BATCH {
+                let steps = (first + point / 2) as f64;
+                let omega = offset + spacing * if point % 2 == 0 { steps } else { -1.0 - steps };
+                let part = |column| {
+                    waves
+                        .col_as_slice(column)
+                        .iter()
+                        .zip(images.col_as_slice(column))
+                        .map(|(a, b)| a * b)
+                        .sum::<f64>()
+                };
+                let mass = (part(2 * point) + part(2 * point + 1)).max(0.0);
+                let weight = mass * spacing * (-0.5 * omega * omega).exp() / TAU.sqrt();
+                total += weight;
+                // Rounding may leave the total just short of the threshold; the heaviest point
+                // then takes that sliver.
+                if total > threshold || weight > heaviest {
+                    (chosen, heaviest) = ((omega, mass), weight);
+                }
+                if total > threshold {
+                    break 'scan;
+                }
+            }
+        }
+        self.amplitudes.iter_mut().zip(values).for_each(|(u, &x)| *u *= phase(chosen.0, x));
+        self.mass = chosen.1;
+        Ok(chosen.0)
+    }
+}

@@ -1,0 +1,226 @@
+//! The search for fixed features: the bandwidth, then λ, then more passes and more
+//! frequencies for as long as they pay.
+
+use super::{Folds, Log, Score, Trial, is_plausible};
+use crate::context::Context;
+use crate::error::Result;
+use crate::fit::Problem;
+use crate::parameters::Solver;
+use crate::train::Objective;
+use crate::train::calibrate::Scored;
+
+const SHARPNESSES: [f64; 7] = [1.0, 0.3, 3.0, 0.1, 10.0, 30.0, 100.0];
+/// Every bandwidth is tried at the first, and the best one at the rest.
+const ALPHAS: [&[f64]; 2] = [&[1e-5, 1e-3], &[1e-4, 1e-6, 1e-2, 1e-1]];
+const COUNTS: [usize; 3] = [128, 256, 512];
+/// A rival is tuned where its loss is within this factor of the refined model's.
+const WITHIN_REACH: f64 = 1.1;
+/// Training rows for each trial.
+const MOST_ROWS: usize = 12_000;
+/// SGD starts with enough passes for this many steps, and may go on to the second.
+const STEPS: (usize, usize) = (6000, 400_000);
+
+/// Settings for fixed features.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Candidate {
+    pub count: usize,
+    pub sharpness: f64,
+    pub alpha: f64,
+    pub passes: usize,
+}
+
+/// A candidate, its score, and its number in the log.
+#[derive(Debug, Clone)]
+pub(crate) struct Choice {
+    pub candidate: Candidate,
+    pub score: Score,
+    pub trial: usize,
+}
+
+impl Candidate {
+    /// The user's settings, with middling values for the rest.
+    pub fn initial(problem: &Problem) -> Self {
+        let parameters = problem.parameters;
+        let passes = match parameters.solver {
+            Solver::Sgd => parameters.max_iter.unwrap_or(STEPS.0.div_ceil(problem.ids.len())),
+            Solver::Ridge => 1,
+        };
+        Self {
+            count: parameters.n_components.unwrap_or(COUNTS[0]),
+            sharpness: 1.0,
+            alpha: parameters.alpha.unwrap_or(1e-4),
+            passes,
+        }
+    }
+}
+
+/// Whether the user left anything to choose.
+pub(crate) fn is_open(problem: &Problem) -> bool {
+    let parameters = problem.parameters;
+    let has_passes = parameters.max_iter.is_some() || parameters.solver == Solver::Ridge;
+    !(problem.kernel.is_given()
+        && parameters.alpha.is_some()
+        && parameters.n_components.is_some()
+        && has_passes)
+}
+
+pub(crate) struct Search<'a> {
+    pub problem: &'a Problem<'a>,
+    pub folds: &'a Folds,
+    pub log: &'a mut Log,
+    pub context: &'a Context,
+}
+
+impl Search<'_> {
+    /// Chooses the bandwidth and λ, keeping the size and the passes of `start`.
+    fn shape(&mut self, start: Candidate) -> Result<Choice> {
+        let (kernel, given_alpha) = (&self.problem.kernel, self.problem.parameters.alpha);
+        let sharpnesses =
+            SHARPNESSES.iter().take(if kernel.is_given() { 1 } else { SHARPNESSES.len() });
+        let candidates: Vec<Candidate> = sharpnesses
+            .filter(|&&sharpness| is_plausible(sharpness, kernel.dimension))
+            .map(|&sharpness| Candidate { sharpness, ..start })
+            .collect();
+        if let Some(alpha) = given_alpha {
+            return self.best(&candidates, &[alpha]);
+        }
+        let coarse = self.best(&candidates, ALPHAS[0])?;
+        let fine = self.best(&[coarse.candidate], ALPHAS[1])?;
+        Ok(if fine.score.loss < coarse.score.loss { fine } else { coarse })
+    }
+
+    /// Chooses the bandwidth and λ for a stream of `count` frequencies.
+    pub fn stream(&mut self, count: usize) -> Result<Candidate> {
+        let start = Candidate::initial(self.problem);
+        let best = self.shape(Candidate {
+            count: count.min(COUNTS[0]),
+            passes: start.passes.min(self.most_passes()),
+            ..start
+        })?;
+        self.log.chosen = Some(best.trial);
+        Ok(Candidate { count, passes: 1, ..best.candidate })
+    }
+
+    /// Fixed features that beat a refined model of `count` frequencies, if there are any.
+    /// They seldom do, so a first look at two bandwidths decides whether to go on.
+    pub fn rival(
+        &mut self,
+        count: usize,
+        sharpness: f64,
+        refined: &Score,
+    ) -> Result<Option<Choice>> {
+        let initial = Candidate { count, ..Candidate::initial(self.problem) };
+        let start = Candidate {
+            count: count.min(COUNTS[1]),
+            passes: initial.passes.min(self.most_passes()),
+            ..initial
+        };
+        let factors = if self.problem.kernel.is_given() { &[1.0][..] } else { &[1.0, 3.0] };
+        let candidates: Vec<_> = factors
+            .iter()
+            .map(|factor| Candidate { sharpness: factor * sharpness, ..start })
+            .collect();
+        let given_alpha = self.problem.parameters.alpha;
+        let mut best = self.best(&candidates, &[given_alpha.unwrap_or(1e-3)])?;
+        if given_alpha.is_none() && best.score.loss < WITHIN_REACH * refined.loss {
+            let next = self.best(&[best.candidate], &[1e-2, 1e-4])?;
+            best = if next.score.loss < best.score.loss { next } else { best };
+        }
+        (best.candidate.count, best.candidate.passes) = (initial.count, initial.passes);
+        Ok(best.score.beats(refined).then_some(best))
+    }
+
+    /// Chooses everything that is open.
+    pub fn run(&mut self) -> Result<Choice> {
+        let (parameters, start) = (self.problem.parameters, Candidate::initial(self.problem));
+        // A very large model is shaped at a smaller size, since the two rank settings alike.
+        let mut best = self.shape(Candidate {
+            count: start.count.min(COUNTS[2]),
+            passes: start.passes.min(self.most_passes()),
+            ..start
+        })?;
+        if parameters.max_iter.is_none() && parameters.solver == Solver::Sgd {
+            while 4 * best.candidate.passes <= self.most_passes() {
+                if !self.improve(
+                    Candidate { passes: 4 * best.candidate.passes, ..best.candidate },
+                    &mut best,
+                )? {
+                    break;
+                }
+            }
+        } else {
+            best.candidate.passes = start.passes;
+        }
+        match parameters.n_components {
+            Some(count) => best.candidate.count = count,
+            None => {
+                for &count in &COUNTS[1..] {
+                    if !self.improve(Candidate { count, ..best.candidate }, &mut best)? {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(best)
+    }
+
+    fn most_passes(&self) -> usize {
+        (STEPS.1 / self.problem.ids.len().min(MOST_ROWS)).min(STEPS.1 / 1000)
+    }
+
+    /// Takes the costlier `candidate` if it pays.
+    fn improve(&mut self, candidate: Candidate, best: &mut Choice) -> Result<bool> {
+        let next = self.best(&[candidate], &[candidate.alpha])?;
+        let pays = next.score.beats(&best.score);
+        if pays {
+            *best = next;
+        }
+        Ok(pays)
+    }
+
+    /// Tries each candidate at each of `alphas`, on every fold.
+    fn best(&mut self, candidates: &[Candidate], alphas: &[f64]) -> Result<Choice> {
+        let (problem, folds, context) = (self.problem, self.folds, self.context);
+        let runs = candidates
+            .iter()
+            .flat_map(|candidate| folds.folds.iter().map(move |fold| (candidate, fold)));
+        let scored = context.map(runs, |(candidate, fold)| {
+            let frequencies =
+                problem.source().plain(candidate.count, candidate.sharpness, context)?;
+            let objectives: Vec<_> = alphas
+                .iter()
+                .map(|&alpha| Objective::new(problem.parameters, alpha, candidate.count, 1.0))
+                .collect();
+            let fits = problem.solve_each(
+                &folds.train_rows(fold, MOST_ROWS),
+                &frequencies,
+                &objectives,
+                candidate.passes,
+                context,
+            )?;
+            fits.iter().map(|expansion| fold.judge(expansion, context)).collect::<Result<Vec<_>>>()
+        })?;
+        let pairs = candidates
+            .iter()
+            .zip(scored.chunks(folds.folds.len()))
+            .flat_map(|pair| (0..alphas.len()).map(move |at| (pair, at)));
+        let scores = context.map(pairs, |((&candidate, by_fold), at)| {
+            let pooled = Scored::join(by_fold.iter().map(|by_alpha| &by_alpha[at]));
+            Ok((Candidate { alpha: alphas[at], ..candidate }, Score::new(&pooled)))
+        })?;
+        let choices = scores.into_iter().map(|(candidate, score)| {
+            let Candidate { count, sharpness, alpha, passes } = candidate;
+            let settings = Trial {
+                n_components: count,
+                sharpness,
+                alpha,
+                passes: passes as f64,
+                ..Trial::new(problem)
+            };
+            Choice { candidate, trial: self.log.record(settings, &score, context), score }
+        });
+        Ok(choices
+            .min_by(|a, b| a.score.loss.total_cmp(&b.score.loss))
+            .expect("there is always a candidate"))
+    }
+}

@@ -1,0 +1,237 @@
+//! The operands of the kernels.
+
+use bytemuck::{Pod, Zeroable};
+
+/// Rows that the kernels read as vectors have a multiple of this many values.
+pub const LANES: usize = 16;
+
+/// The least multiple of [`LANES`] that holds `width` values.
+pub fn padded(width: usize) -> usize {
+    width.next_multiple_of(LANES)
+}
+
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct CacheLine([f32; LANES]);
+
+/// A row-major matrix that starts on a cache line.
+#[derive(Debug, Clone, Default)]
+pub struct Matrix {
+    lines: Vec<CacheLine>,
+    height: usize,
+    width: usize,
+}
+
+impl Matrix {
+    pub fn zeros(height: usize, width: usize) -> Self {
+        let mut matrix = Self::default();
+        matrix.reshape(height, width);
+        matrix
+    }
+
+    pub fn from_fn(height: usize, width: usize, value: impl Fn(usize, usize) -> f32) -> Self {
+        let mut matrix = Self::zeros(height, width);
+        for (i, row) in matrix.rows_mut().enumerate() {
+            row.iter_mut().enumerate().for_each(|(j, entry)| *entry = value(i, j));
+        }
+        matrix
+    }
+
+    pub fn from_values(values: &[f32], width: usize) -> Self {
+        let mut matrix = Self::zeros(values.len() / width, width);
+        matrix.values_mut().copy_from_slice(values);
+        matrix
+    }
+
+    /// Changes the shape, reusing the memory. The values are then arbitrary.
+    #[inline]
+    pub fn reshape(&mut self, height: usize, width: usize) {
+        let lines = (height * width).div_ceil(LANES);
+        if lines > self.lines.len() {
+            self.lines.resize(lines, CacheLine::zeroed());
+        }
+        (self.height, self.width) = (height, width);
+    }
+
+    pub fn height(&self) -> usize {
+        self.height
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    #[inline]
+    pub fn values(&self) -> &[f32] {
+        &bytemuck::cast_slice(&self.lines)[..self.height * self.width]
+    }
+
+    #[inline]
+    pub fn values_mut(&mut self) -> &mut [f32] {
+        &mut bytemuck::cast_slice_mut(&mut self.lines)[..self.height * self.width]
+    }
+
+    #[inline]
+    pub fn row(&self, i: usize) -> &[f32] {
+        &self.values()[i * self.width..][..self.width]
+    }
+
+    #[inline]
+    pub fn row_mut(&mut self, i: usize) -> &mut [f32] {
+        let width = self.width;
+        &mut self.values_mut()[i * width..][..width]
+    }
+
+    #[inline]
+    pub fn rows(&self) -> std::slice::ChunksExact<'_, f32> {
+        self.values().chunks_exact(self.width.max(1))
+    }
+
+    #[inline]
+    pub fn rows_mut(&mut self) -> std::slice::ChunksExactMut<'_, f32> {
+        let width = self.width.max(1);
+        self.values_mut().chunks_exact_mut(width)
+    }
+
+    #[inline]
+    pub fn view(&self) -> View<'_> {
+        View::new(self.values(), self.height, self.width)
+    }
+}
+
+/// A borrowed matrix. Invariant: every entry of its shape lies inside `values`.
+#[derive(Debug, Clone, Copy)]
+pub struct View<'a> {
+    pub(super) values: &'a [f32],
+    pub(super) height: usize,
+    pub(super) width: usize,
+    pub(super) row_stride: usize,
+    pub(super) column_stride: usize,
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    pub fn new(values: &'a [f32], height: usize, width: usize) -> Self {
+        assert_eq!(Some(values.len()), height.checked_mul(width));
+        Self { values, height, width, row_stride: width, column_stride: 1 }
+    }
+
+    pub fn transposed(self) -> Self {
+        Self {
+            values: self.values,
+            height: self.width,
+            width: self.height,
+            row_stride: self.column_stride,
+            column_stride: self.row_stride,
+        }
+    }
+
+    /// The rows in `range`.
+    #[inline]
+    pub fn slice(self, range: std::ops::Range<usize>) -> Self {
+        assert!(range.start < range.end && range.end <= self.height);
+        Self { values: &self.values[range.start * self.row_stride..], height: range.len(), ..self }
+    }
+
+    /// Whether the kernels can read each row as whole vectors.
+    pub(super) fn has_vector_rows(&self) -> bool {
+        self.column_stride == 1 && self.width.is_multiple_of(LANES)
+    }
+}
+
+/// Compressed sparse rows, built one row at a time.
+#[derive(Debug, Clone)]
+pub struct Sparse<T = f32> {
+    offsets: Vec<usize>,
+    entries: Vec<(u32, T)>,
+}
+
+impl<T> Default for Sparse<T> {
+    fn default() -> Self {
+        Self { offsets: vec![0], entries: Vec::new() }
+    }
+}
+
+impl<T: Copy + Default + PartialEq> Sparse<T> {
+    pub fn height(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    pub fn n_entries(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// A row's columns and values.
+    #[inline]
+    pub fn row(&self, i: usize) -> &[(u32, T)] {
+        &self.entries[self.offsets[i]..self.offsets[i + 1]]
+    }
+
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.entries.iter_mut().map(|(_, value)| value)
+    }
+
+    pub fn clear(&mut self) {
+        self.offsets.truncate(1);
+        self.entries.clear();
+    }
+
+    #[inline]
+    pub fn push(&mut self, row: impl IntoIterator<Item = (u32, T)>) {
+        self.entries.extend(row);
+        self.offsets.push(self.entries.len());
+    }
+
+    #[inline]
+    pub fn push_slice(&mut self, row: &[(u32, T)]) {
+        self.entries.extend_from_slice(row);
+        self.offsets.push(self.entries.len());
+    }
+
+    /// Adds the non-zero values of a dense row.
+    #[inline]
+    pub fn push_dense(&mut self, row: &[T]) {
+        for (group, values) in row.chunks(64).enumerate() {
+            // A bit mask spares a mispredicted branch on every entry.
+            let mut present = 0u64;
+            for (bit, value) in values.iter().enumerate() {
+                present |= u64::from(*value != T::default()) << bit;
+            }
+            while present != 0 {
+                let bit = present.trailing_zeros();
+                self.entries.push((64 * group as u32 + bit, values[bit as usize]));
+                present &= present - 1;
+            }
+        }
+        self.offsets.push(self.entries.len());
+    }
+
+    /// Writes the columns that have entries to `columns`, and each of them as a row of `out`.
+    ///
+    /// `slots` is scratch, one zero per column, and is left so. With it the cost does not
+    /// depend on the number of columns.
+    pub fn transpose(&self, slots: &mut [u32], columns: &mut Vec<u32>, out: &mut Self) {
+        columns.clear();
+        for &(column, _) in &self.entries {
+            if slots[column as usize] == 0 {
+                columns.push(column);
+            }
+            slots[column as usize] += 1;
+        }
+        out.clear();
+        let mut end = 0;
+        for &column in columns.iter() {
+            end += std::mem::replace(&mut slots[column as usize], end);
+            out.offsets.push(end as usize);
+        }
+        out.entries.resize(self.entries.len(), (0, T::default()));
+        for i in 0..self.height() {
+            for &(column, value) in self.row(i) {
+                let slot = &mut slots[column as usize];
+                out.entries[*slot as usize] = (i as u32, value);
+                *slot += 1;
+            }
+        }
+        columns.iter().for_each(|&column| slots[column as usize] = 0);
+    }
+}

@@ -1,0 +1,79 @@
+//! The f32 vector kernels. Each is written once, and compiled for AVX-512, AVX2, NEON and
+//! the portable fallbacks; the processor's best is chosen at run time.
+//!
+//! Every kernel sums in an order fixed by its operands' widths alone, so a row's result
+//! depends neither on the rows beside it nor on how the rows are tiled.
+
+use fearless_simd::{Level, prelude::*};
+
+/// Defines a function that runs its body on the processor's best instruction set.
+/// Callers leave out the first argument.
+macro_rules! kernel {
+    ($(#[$doc:meta])* pub fn $name:ident<$S:ident: Simd>(
+        $simd:ident: $_:ty, $($argument:ident: $type:ty),* $(,)?
+    ) $(-> $result:ty)? $body:block) => {
+        $(#[$doc])*
+        pub fn $name($($argument: $type),*) $(-> $result)? {
+            #[inline(always)]
+            fn body<$S: Simd>($simd: $S, $($argument: $type),*) $(-> $result)? $body
+            fearless_simd::dispatch!(crate::simd::level(), simd => body(simd, $($argument),*))
+        }
+    };
+}
+
+mod matrix;
+mod product;
+mod rows;
+mod softmax;
+#[cfg(test)]
+mod tests;
+mod update;
+mod waves;
+
+pub use matrix::{LANES, Matrix, Sparse, View, padded};
+pub use product::{dots, phase_gradient, product, sparse_product};
+pub use rows::{clip, gather};
+pub use softmax::softmax;
+pub use update::{Adam, accumulate, adam, descend, dot_and_norm};
+pub use waves::{rough_waves, split_pairs, waves};
+
+#[cfg(test)]
+use tests::level;
+
+#[cfg(not(test))]
+#[inline]
+fn level() -> Level {
+    Level::new()
+}
+
+#[inline(always)]
+fn lanes<S: Simd>() -> usize {
+    S::f32s::LEN
+}
+
+#[inline(always)]
+fn splat<S: Simd>(simd: S, value: f32) -> S::f32s {
+    S::f32s::splat(simd, value)
+}
+
+/// Reads the vector that starts at `values[at]`.
+#[inline(always)]
+fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> S::f32s {
+    S::f32s::from_slice(simd, &values[at..at + lanes::<S>()])
+}
+
+/// Writes the vector that starts at `values[at]`.
+#[inline(always)]
+fn store<S: Simd>(vector: S::f32s, values: &mut [f32], at: usize) {
+    vector.store_slice(&mut values[at..at + lanes::<S>()]);
+}
+
+/// Horner's rule, with the constant term first in `coefficients`.
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
+    let mut sum = splat(simd, coefficients[N - 1]);
+    for power in (0..N - 1).rev() {
+        sum = sum.mul_add(x, splat(simd, coefficients[power]));
+    }
+    sum
+}

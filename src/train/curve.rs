@@ -1,0 +1,45 @@
+//! The training loss as a run goes on.
+
+use crate::context::Context;
+
+/// A run has about this many points.
+const POINTS: usize = 40;
+
+/// The mean squared error of each stretch of rows, measured before the model learns from them.
+#[derive(Debug, Clone)]
+pub(crate) struct Curve {
+    /// Passes so far, and the loss since the point before.
+    pub points: Vec<[f64; 2]>,
+    /// Visits in one pass and in the whole run.
+    pass: usize,
+    total: usize,
+    done: usize,
+    /// The visits since the last point, and their summed loss.
+    pending: (usize, f64),
+    /// Whether the run is the whole of the context's stage.
+    reported: bool,
+}
+
+impl Curve {
+    /// For a run of `total` visits, `pass` of them in a pass.
+    pub fn new(pass: usize, total: usize, reported: bool) -> Self {
+        Self { points: Vec::new(), pass, total, done: 0, pending: (0, 0.0), reported }
+    }
+
+    /// The visits between two points.
+    pub fn stretch(&self) -> usize {
+        self.total.div_ceil(POINTS)
+    }
+
+    pub fn add(&mut self, visits: usize, loss: f64, context: &Context) {
+        self.done += visits;
+        self.pending = (self.pending.0 + visits, self.pending.1 + loss);
+        if self.pending.0 >= self.stretch() || self.done >= self.total {
+            let (visits, loss) = std::mem::take(&mut self.pending);
+            self.points.push([self.done as f64 / self.pass as f64, loss / visits as f64]);
+        }
+        if self.reported {
+            context.report(|progress| progress.fraction = self.done as f64 / self.total as f64);
+        }
+    }
+}

@@ -1,0 +1,262 @@
+//! Refinement, which is not in the paper: Adam on the log loss, over the frequencies and the
+//! coefficients together.
+//!
+//! The frequencies are cut into shards, by their number alone. Threads share out the shards,
+//! and meet once a step to add up the scores, so any number of them gives the same bits.
+
+mod batch;
+mod board;
+mod recipe;
+mod shard;
+mod whiten;
+
+use std::sync::{Mutex, PoisonError};
+
+use batch::{Batch, Masks};
+use board::Board;
+pub(crate) use recipe::{RUNGS, Recipe, annealed};
+use shard::{Parameter, Scratch, Shard};
+pub(crate) use whiten::Whitening;
+
+use super::Expansion;
+use crate::context::Context;
+use crate::data::Table;
+use crate::error::{Result, require_memory};
+use crate::random::Seed;
+use crate::sampling::Frequencies;
+use crate::simd::{self, Adam, Matrix};
+
+/// A refinement in progress.
+#[derive(Debug, Clone)]
+pub(crate) struct Refiner {
+    shards: Vec<Shard>,
+    intercept: Parameter,
+    recipe: Recipe,
+    masks: Masks,
+    pub steps: usize,
+}
+
+/// A refinement at rest.
+#[derive(Debug, Clone)]
+pub(crate) struct Snapshot {
+    /// The model, then the running mean and the mean square of its gradient.
+    pub parts: [Expansion; 3],
+    pub steps: usize,
+}
+
+impl Snapshot {
+    pub fn new(start: Expansion) -> Self {
+        let mut zeros = Expansion::blank(start.frequencies.clone(), start.intercept.len());
+        zeros.frequencies.matrix.values_mut().fill(0.0);
+        Self { parts: [start, zeros.clone(), zeros], steps: 0 }
+    }
+}
+
+impl Refiner {
+    /// Starts from `start`, to train on rows in the coordinates of `whitening`.
+    pub fn new(
+        mut start: Expansion,
+        recipe: Recipe,
+        whitening: Option<&Whitening>,
+        seed: Seed,
+    ) -> Result<Self> {
+        require_memory("refinement", "n_components", 8 * start.bytes())?;
+        whitening.inspect(|whitening| whitening.enter(&mut start.frequencies));
+        Self::resume(Snapshot::new(start), recipe, seed)
+    }
+
+    pub fn resume(Snapshot { parts, steps }: Snapshot, recipe: Recipe, seed: Seed) -> Result<Self> {
+        let (total, count) = (parts[0].frequencies.matrix.width(), parts[0].frequencies.count);
+        require_memory(
+            "refinement",
+            "n_components",
+            5 * parts[0].bytes() + 8 * total * recipe.batch,
+        )?;
+        let shard_width = if total >= 128 { 64 } else { 32 };
+        let shard = |first: usize| {
+            let width = shard_width.min(total - first);
+            // A row of coefficients is two halves, each laid out like a row of frequencies.
+            let cut = |whole: &Matrix| {
+                let mut part = Matrix::zeros(whole.height(), whole.width() / total * width);
+                for (part, whole) in part
+                    .values_mut()
+                    .chunks_exact_mut(width)
+                    .zip(whole.values().chunks_exact(total))
+                {
+                    part.copy_from_slice(&whole[first..first + width]);
+                }
+                part
+            };
+            let frequencies = Parameter(parts.each_ref().map(|part| cut(&part.frequencies.matrix)));
+            Shard::new(
+                frequencies,
+                Parameter(parts.each_ref().map(|part| cut(&part.coefficients))),
+                width.min(count - first),
+            )
+        };
+        let padded = |values: &[f32]| {
+            Matrix::from_fn(1, simd::padded(values.len()), |_, k| {
+                values.get(k).copied().unwrap_or(0.0)
+            })
+        };
+        Ok(Self {
+            shards: (0..total).step_by(shard_width).map(shard).collect(),
+            intercept: Parameter(parts.each_ref().map(|part| padded(&part.intercept))),
+            masks: Masks::new(&recipe, shard_width, seed),
+            recipe,
+            steps,
+        })
+    }
+
+    /// Takes a step on each batch of the rows `order` of `table`. `pace` gives a step's share
+    /// of the recipe's rates, from its number. Returns the summed squared error of the rows'
+    /// probabilities.
+    pub fn train(
+        &mut self,
+        table: &Table,
+        order: &[u32],
+        pace: &(dyn Fn(usize) -> f32 + Sync),
+        context: &Context,
+    ) -> Result<f64> {
+        let board = Board::new(self.shards.len());
+        let team = context.team().filter(|_| self.shards.len() > 1);
+        let group = self.shards.len().div_ceil(team.map_or(1, |pool| pool.current_num_threads()));
+        let lesson = Lesson {
+            table,
+            order,
+            pace,
+            context,
+            board: &board,
+            recipe: &self.recipe,
+            masks: &self.masks,
+            first_step: self.steps,
+        };
+        let groups: Vec<Mutex<&mut [Shard]>> =
+            self.shards.chunks_mut(group).map(Mutex::new).collect();
+        let work = |thread: usize| {
+            let mut shards = groups.get(thread)?.lock().unwrap_or_else(PoisonError::into_inner);
+            Some(lesson.run(&mut shards, thread * group, self.intercept.clone()))
+        };
+        let results = team
+            .map_or_else(|| vec![work(0)], |pool| pool.broadcast(|thread| work(thread.index())));
+        // Every thread computes the same intercept and loss.
+        let loss;
+        (self.intercept, loss) =
+            results.into_iter().flatten().collect::<Result<Vec<_>>>()?.swap_remove(0);
+        self.steps += order.len().div_ceil(self.recipe.batch);
+        Ok(loss)
+    }
+
+    /// The model as it stands, out of the coordinates of `whitening`.
+    pub fn expansion(&self, whitening: Option<&Whitening>) -> Expansion {
+        let mut expansion = self.join(0);
+        whitening.inspect(|whitening| whitening.leave(&mut expansion.frequencies));
+        expansion
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot { parts: [0, 1, 2].map(|part| self.join(part)), steps: self.steps }
+    }
+
+    /// Joins the shards' values, or one of their moments.
+    fn join(&self, which: usize) -> Expansion {
+        let total: usize = self.shards.iter().map(Shard::width).sum();
+        let (n_columns, n_outputs) = (
+            self.shards[0].frequencies.values().height(),
+            self.shards[0].coefficients.values().height(),
+        );
+        let (mut matrix, mut coefficients) =
+            (Matrix::zeros(n_columns, total), Matrix::zeros(n_outputs, 2 * total));
+        let mut first = 0;
+        for shard in &self.shards {
+            for (whole, part) in
+                [(&mut matrix, &shard.frequencies), (&mut coefficients, &shard.coefficients)]
+            {
+                for (whole, part) in whole
+                    .values_mut()
+                    .chunks_exact_mut(total)
+                    .zip(part.0[which].values().chunks_exact(shard.width()))
+                {
+                    whole[first..first + part.len()].copy_from_slice(part);
+                }
+            }
+            first += shard.width();
+        }
+        let frequencies =
+            Frequencies { matrix, count: self.shards.iter().map(|shard| shard.used).sum() };
+        Expansion {
+            frequencies,
+            coefficients,
+            intercept: self.intercept.0[which].values()[..n_outputs].to_vec(),
+        }
+    }
+}
+
+/// What the threads of one call to [`Refiner::train`] share.
+struct Lesson<'a> {
+    table: &'a Table,
+    order: &'a [u32],
+    pace: &'a (dyn Fn(usize) -> f32 + Sync),
+    context: &'a Context,
+    board: &'a Board,
+    recipe: &'a Recipe,
+    masks: &'a Masks,
+    first_step: usize,
+}
+
+impl Lesson<'_> {
+    /// The training loop, for the shards from number `first` on. Returns the new intercept,
+    /// and the loss.
+    fn run(
+        &self,
+        shards: &mut [Shard],
+        first: usize,
+        mut intercept: Parameter,
+    ) -> Result<(Parameter, f64)> {
+        let seat = self.board.seat();
+        let (recipe, n_outputs) = (self.recipe, shards[0].coefficients.values().height());
+        let (mut batch, mut scratch) =
+            (Batch::new(shards[0].frequencies.values().height()), Scratch::default());
+        let mut intercept_gradient = Matrix::zeros(1, intercept.values().width());
+        let mut loss = 0.0;
+        for (turn, places) in self.order.chunks(recipe.batch).enumerate() {
+            self.context.check()?;
+            let step = self.first_step + turn;
+            batch.gather(self.table, places);
+            for (index, shard) in (first..).zip(shards.iter_mut()) {
+                let mask = self.masks.mask(step * 67 + index, batch.block.height() * shard.width());
+                self.board
+                    .post(index, turn, |scores| shard.forward(&batch, mask, &mut scratch, scores));
+            }
+            batch.reset_scores(&intercept.values().values()[..n_outputs]);
+            self.board.collect(turn, &mut batch.errors)?;
+            batch.differentiate(recipe.smoothing);
+            loss += f64::from(simd::dot_and_norm(batch.errors.values(), batch.errors.values()).1);
+
+            let steps = self.adam(step);
+            shards.iter_mut().rev().for_each(|shard| shard.backward(&batch, steps, &mut scratch));
+            if recipe.fit_intercept {
+                let sums = batch.errors.rows().map(|errors| errors.iter().sum::<f32>());
+                intercept_gradient
+                    .values_mut()
+                    .iter_mut()
+                    .zip(sums)
+                    .for_each(|(out, sum)| *out = sum);
+                intercept.update(Adam { decay: 0.0, ..steps[1] }, &intercept_gradient);
+            }
+        }
+        seat.finish();
+        Ok((intercept, loss))
+    }
+
+    /// The updates of the frequencies and of the coefficients at `step`.
+    fn adam(&self, step: usize) -> [Adam; 2] {
+        let [mean, square] = Adam::MEMORY.map(|memory| 1.0 - memory.powi(step.min(800) as i32 + 1));
+        let (pace, recipe) = ((self.pace)(step), self.recipe);
+        [
+            (recipe.frequency_rate, recipe.frequency_decay),
+            (recipe.coefficient_rate, recipe.coefficient_decay),
+        ]
+        .map(|(rate, decay)| Adam { rate: pace * rate * square.sqrt() / mean, decay: pace * decay })
+    }
+}

@@ -1,0 +1,77 @@
+//! Refinement's settings.
+
+/// One step on the ladder from nearly linear models to very local ones. Bandwidth and
+/// regularisation go together, so the search has one dimension.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Rung {
+    /// The multiple of the base γ that the frequencies are drawn for.
+    pub sharpness: f64,
+    /// The share of each frequency that a step at the full rate takes away.
+    pub decay: f32,
+    /// The frequencies' step, as the radians by which it moves a typical row's phase.
+    pub stride: f32,
+    /// The share of frequencies that each row goes without.
+    pub dropout: f32,
+}
+
+const fn rung(sharpness: f64, decay: f32, stride: f32, dropout: f32) -> Rung {
+    Rung { sharpness, decay, stride, dropout }
+}
+
+/// The ladder, smoothest first.
+pub(crate) const RUNGS: [Rung; 8] = [
+    rung(0.1, 3e-2, 0.03, 0.3),
+    rung(0.2, 8e-3, 0.03, 0.3),
+    rung(0.4, 2e-3, 0.04, 0.25),
+    rung(1.0, 4e-4, 0.05, 0.15),
+    rung(2.5, 1e-4, 0.05, 0.1),
+    rung(8.0, 3e-5, 0.07, 0.05),
+    rung(30.0, 1e-5, 0.1, 0.05),
+    rung(120.0, 0.0, 0.2, 0.05),
+];
+
+/// How to refine.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Recipe {
+    /// Rows in a step.
+    pub batch: usize,
+    pub frequency_rate: f32,
+    pub coefficient_rate: f32,
+    pub frequency_decay: f32,
+    pub coefficient_decay: f32,
+    pub dropout: f32,
+    /// The share of each label that is spread over all classes.
+    pub smoothing: f32,
+    pub fit_intercept: bool,
+}
+
+impl Recipe {
+    /// For `count` frequencies, on rows whose columns' variances sum to `dimension`.
+    pub fn new(
+        rung: Rung,
+        count: usize,
+        dimension: f64,
+        batch: usize,
+        fit_intercept: bool,
+    ) -> Self {
+        Self {
+            batch,
+            frequency_rate: rung.stride / dimension.sqrt() as f32 / std::f32::consts::TAU,
+            coefficient_rate: 0.006 * (128.0 / count as f32).sqrt(),
+            frequency_decay: rung.decay,
+            coefficient_decay: 2e-3,
+            // A handful of frequencies has none to spare.
+            dropout: rung.dropout * (count as f32 / 64.0).min(1.0),
+            smoothing: 0.02,
+            fit_intercept,
+        }
+    }
+}
+
+/// The pace of a run of `n_steps`: a short rise to `peak`, a plateau, and a straight fall to zero.
+pub(crate) fn annealed(n_steps: usize, peak: f32) -> impl Fn(usize) -> f32 + Sync {
+    move |step| {
+        let done = (step as f32 + 0.5) / n_steps as f32;
+        peak * (done / 0.03).min((1.0 - done) / 0.8).clamp(0.0, 1.0)
+    }
+}

@@ -1,0 +1,117 @@
+//! A slice of the frequencies, with their coefficients: what one thread updates alone.
+
+use super::batch::Batch;
+use crate::simd::{self, Adam, Matrix};
+
+/// Values, then the running mean and the mean square of their gradient.
+#[derive(Debug, Clone)]
+pub(super) struct Parameter(pub [Matrix; 3]);
+
+impl Parameter {
+    pub fn values(&self) -> &Matrix {
+        &self.0[0]
+    }
+
+    pub fn update(&mut self, step: Adam, gradient: &Matrix) {
+        let [values, means, squares] = &mut self.0;
+        simd::adam(
+            step,
+            gradient.values(),
+            values.values_mut(),
+            means.values_mut(),
+            squares.values_mut(),
+        );
+    }
+
+    fn update_row(&mut self, row: usize, step: Adam, gradient: &[f32]) {
+        let [values, means, squares] = &mut self.0;
+        simd::adam(step, gradient, values.row_mut(row), means.row_mut(row), squares.row_mut(row));
+    }
+}
+
+/// Buffers that a thread's shards share.
+#[derive(Debug, Default)]
+pub(super) struct Scratch {
+    phases: Matrix,
+    gradient: Matrix,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Shard {
+    pub frequencies: Parameter,
+    pub coefficients: Parameter,
+    /// The frequencies that are not padding.
+    pub used: usize,
+    features: Matrix,
+}
+
+impl Shard {
+    pub fn new(frequencies: Parameter, coefficients: Parameter, used: usize) -> Self {
+        Self { frequencies, coefficients, used, features: Matrix::default() }
+    }
+
+    pub fn width(&self) -> usize {
+        self.frequencies.values().width()
+    }
+
+    /// Writes this shard's part of the batch's scores.
+    pub fn forward(
+        &mut self,
+        batch: &Batch,
+        mask: &[f32],
+        scratch: &mut Scratch,
+        scores: &mut Matrix,
+    ) {
+        batch.block.project(
+            0..batch.block.height(),
+            self.frequencies.values().view(),
+            &mut scratch.phases,
+        );
+        simd::rough_waves(&scratch.phases, mask, &mut self.features);
+        let (width, used) = (self.width(), self.used);
+        if used < width {
+            self.features
+                .values_mut()
+                .chunks_exact_mut(width)
+                .for_each(|half| half[used..].fill(0.0));
+        }
+        simd::dots(self.features.view(), self.coefficients.values().view(), scores);
+    }
+
+    /// Takes a step on the frequencies and on the coefficients, from the batch's errors.
+    pub fn backward(
+        &mut self,
+        batch: &Batch,
+        [frequency_step, coefficient_step]: [Adam; 2],
+        scratch: &mut Scratch,
+    ) {
+        let Scratch { phases, gradient } = scratch;
+        let errors = batch.errors.view();
+        simd::phase_gradient(
+            errors.transposed(),
+            self.coefficients.values().view(),
+            self.features.view(),
+            phases,
+        );
+        simd::product(errors, self.features.view(), gradient);
+        self.coefficients.update(coefficient_step, gradient);
+
+        if batch.block.is_sparse {
+            // Only the columns in the batch move, which keeps the cost with the non-zeros.
+            for (first, columns) in (0..).step_by(64).zip(batch.columns.chunks(64)) {
+                simd::sparse_product(
+                    &batch.by_column,
+                    first..first + columns.len(),
+                    phases.view(),
+                    gradient,
+                );
+                for (&j, gradient) in columns.iter().zip(gradient.rows()) {
+                    self.frequencies.update_row(j as usize, frequency_step, gradient);
+                }
+            }
+        } else {
+            simd::product(batch.clipped.view().transposed(), phases.view(), gradient);
+            self.frequencies.update(frequency_step, gradient);
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! A change of coordinates that evens out correlated columns while refining.
+//!
+//! Adam scales each column's step but knows nothing of correlations, so it crawls along
+//! directions of small variance. With C the covariance of z, training on z·C^(−¼) removes half
+//! of that imbalance; all of it would also magnify noise. The map is linear, so it folds into
+//! the frequencies and leaves no trace in the model.
+
+use faer::{Mat, Side};
+
+use crate::data::Table;
+use crate::linalg;
+use crate::sampling::Frequencies;
+use crate::simd::{self, Matrix};
+
+/// Wider tables are left alone: the map costs the square of their width for each row.
+const MOST_COLUMNS: usize = 128;
+const SAMPLE_ROWS: usize = 2048;
+/// Added to each variance, so that a direction with none is not blown up.
+const FLOOR: f64 = 0.01;
+/// Outliers are clipped here, or they would set the covariance.
+const FARTHEST: f32 = 5.0;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Whitening {
+    /// The symmetric map and its inverse, padded.
+    map: Matrix,
+    inverse: Matrix,
+}
+
+impl Whitening {
+    /// `None` where it would change little, or the rows are too few to tell.
+    pub fn new(table: &Table) -> Option<Self> {
+        let (rows, n_columns) = (&table.block.dense, table.block.dense.width());
+        if table.block.is_sparse
+            || !(2..=MOST_COLUMNS).contains(&n_columns)
+            || table.len() < 8 * n_columns
+        {
+            return None;
+        }
+        let count = table.len().min(SAMPLE_ROWS);
+        let mut sample = Mat::from_fn(n_columns, count, |j, i| {
+            f64::from(rows.row(i)[j].clamp(-FARTHEST, FARTHEST))
+        });
+        for column in sample.row_iter_mut() {
+            let mean = column.as_ref().sum() / count as f64;
+            column.iter_mut().for_each(|z| *z -= mean);
+        }
+        let mut covariance = Mat::zeros(n_columns, n_columns);
+        linalg::add_outer_products(
+            covariance.as_mut(),
+            sample.as_ref(),
+            1.0 / count as f64,
+            &crate::Context::new(1),
+        )
+        .ok()?;
+        let eigen = covariance.self_adjoint_eigen(Side::Lower).ok()?;
+        let variances: Vec<f64> =
+            eigen.S().column_vector().iter().map(|variance| variance.max(0.0)).collect();
+        if variances[n_columns - 1] < 10.0 * (variances[0] + FLOOR) {
+            return None;
+        }
+        // The total variance is kept, so that the same recipe suits both coordinates.
+        let total = |power: f64| {
+            variances.iter().map(|variance| variance * (variance + FLOOR).powf(power)).sum::<f64>()
+        };
+        let gains: Vec<f64> = variances
+            .iter()
+            .map(|variance| (total(0.0) / total(-0.5)).sqrt() * (variance + FLOOR).powf(-0.25))
+            .collect();
+        let axes = eigen.U();
+        let symmetric = |power: i32| {
+            Matrix::from_fn(n_columns, simd::padded(n_columns), |i, j| match j < n_columns {
+                true => (0..n_columns)
+                    .map(|k| axes[(i, k)] * gains[k].powi(power) * axes[(j, k)])
+                    .sum::<f64>() as f32,
+                false => 0.0,
+            })
+        };
+        Some(Self { map: symmetric(1), inverse: symmetric(-1) })
+    }
+
+    /// Moves the rows of `table` to the new coordinates.
+    pub fn apply(&self, table: &mut Table) {
+        let (rows, mut mapped) = (&mut table.block.dense, Matrix::default());
+        for first in (0..rows.height()).step_by(96) {
+            simd::product(
+                rows.view().slice(first..rows.height().min(first + 96)),
+                self.map.view(),
+                &mut mapped,
+            );
+            for (i, mapped) in (first..).zip(mapped.rows()) {
+                rows.row_mut(i).copy_from_slice(&mapped[..self.map.height()]);
+            }
+        }
+    }
+
+    /// The same features, of rows in the new coordinates.
+    pub fn enter(&self, frequencies: &mut Frequencies) {
+        multiply(&self.inverse, frequencies);
+    }
+
+    /// The same features, of rows in z.
+    pub fn leave(&self, frequencies: &mut Frequencies) {
+        multiply(&self.map, frequencies);
+    }
+}
+
+fn multiply(padded: &Matrix, frequencies: &mut Frequencies) {
+    let square = Matrix::from_fn(padded.height(), padded.height(), |i, j| padded.row(i)[j]);
+    let old = std::mem::take(&mut frequencies.matrix);
+    simd::product(square.view(), old.view(), &mut frequencies.matrix);
+}

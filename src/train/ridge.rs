@@ -1,0 +1,147 @@
+//! The exact minimiser of Algorithm 1's objective,
+//!
+//! ```text
+//! Σₜ wₜ (φ(xₜ)·a + b − yₜ)² / Σₜ wₜ + μ‖a‖²    over ‖a‖ ≤ radius.
+//! ```
+//!
+//! It depends on the rows only through sums, which are gathered a block at a time.
+
+use faer::Mat;
+
+use super::{Expansion, Objective, Passes, target};
+use crate::context::Context;
+use crate::data::{Encoding, Examples, Table};
+use crate::error::{Result, require_memory};
+use crate::linalg::{self, Cholesky};
+use crate::sampling::Frequencies;
+use crate::simd::{self, Matrix};
+
+/// Rows whose features exist at once, and rows in one thread's share of them.
+const BLOCK_ROWS: usize = 768;
+const TASK_ROWS: usize = 96;
+
+/// Σ w [φ, 1, y]ᵀ [φ, 1], on and below the diagonal, with φ as the kernels lay it out.
+#[derive(Debug, Clone)]
+pub(crate) struct Statistics(pub Mat<f64>);
+
+impl Statistics {
+    /// For `count` frequencies.
+    pub fn new(count: usize, n_outputs: usize) -> Result<Self> {
+        let size = 2 * simd::padded(count) + 1;
+        // Solving holds the sums, their centred copy and its factor.
+        require_memory(
+            "the ridge solver",
+            "n_components",
+            8 * (size + n_outputs) * (3 * size + BLOCK_ROWS),
+        )?;
+        Ok(Self(Mat::zeros(size + n_outputs, size)))
+    }
+
+    /// Adds the rows `ids`.
+    pub fn gather(
+        &mut self,
+        examples: &Examples,
+        encoding: &Encoding,
+        ids: &[u32],
+        frequencies: &Frequencies,
+        context: &Context,
+    ) -> Result<()> {
+        let visits = examples.visits(ids);
+        let total = visits.len();
+        Passes::new(visits, total, None).stream(examples, encoding, usize::MAX, context, |table| {
+            self.add(table, frequencies, context)
+        })
+    }
+
+    fn add(&mut self, table: &Table, frequencies: &Frequencies, context: &Context) -> Result<()> {
+        let (height, size) = self.0.shape();
+        let mut block = vec![0.0; height * BLOCK_ROWS.min(table.len())];
+        for start in (0..table.len()).step_by(BLOCK_ROWS) {
+            let count = BLOCK_ROWS.min(table.len() - start);
+            let block = &mut block[..height * count];
+            context.map(block.chunks_mut(height * TASK_ROWS).enumerate(), |(task, out)| {
+                let first = start + task * TASK_ROWS;
+                let (mut phases, mut features) = (Matrix::default(), Matrix::default());
+                table.block.project(
+                    first..first + out.len() / height,
+                    frequencies.matrix.view(),
+                    &mut phases,
+                );
+                simd::waves(&phases, frequencies.count, &mut features);
+                for ((i, phi), out) in
+                    (first..).zip(features.rows()).zip(out.chunks_exact_mut(height))
+                {
+                    let root = f64::from(table.weights[i]).sqrt();
+                    out.iter_mut()
+                        .zip(phi)
+                        .for_each(|(out, &feature)| *out = root * f64::from(feature));
+                    out[size - 1] = root;
+                    for (output, out) in out[size..].iter_mut().enumerate() {
+                        *out = root * target(table.labels[i], output, height - size);
+                    }
+                }
+                Ok(())
+            })?;
+            linalg::add_outer_products(
+                self.0.as_mut(),
+                faer::MatRef::from_column_major_slice(block, height, count),
+                1.0,
+                context,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The minimiser.
+    pub fn solve(
+        &self,
+        frequencies: Frequencies,
+        objective: &Objective,
+        context: &Context,
+    ) -> Result<Expansion> {
+        let (sums, width) = (&self.0, self.0.ncols() - 1);
+        let (total, n_outputs) = (sums[(width, width)], sums.nrows() - width - 1);
+        // Centring eliminates the intercept, which is not penalised.
+        let mean = |sum: f64| if objective.fit_intercept { sum / total } else { 0.0 };
+        let means: Vec<f64> = (0..width).map(|j| mean(sums[(width, j)])).collect();
+        let label_mean = |output: usize| mean(sums[(width + 1 + output, width)]);
+        let covariance =
+            Mat::from_fn(width, width, |i, j| sums[(i, j)] / total - means[i] * means[j]);
+        let right = Mat::from_fn(width, n_outputs, |j, k| {
+            sums[(width + 1 + k, j)] / total - label_mean(k) * means[j]
+        });
+
+        let cholesky = Cholesky::new(covariance.as_ref(), objective.penalty, context)?;
+        let mut solution = cholesky.solve(right.as_ref(), context)?;
+        for k in 0..n_outputs {
+            // On the ball's surface the minimiser is that of a larger penalty, which Newton's
+            // method on 1/‖a‖ approaches from below (Moré and Sorensen).
+            let (mut penalty, mut shifted) = (objective.penalty, None);
+            while let Some(norm) = Some(solution.col(k).norm_l2())
+                .filter(|&norm| norm > objective.radius * (1.0 + 1e-7))
+            {
+                let direction = Mat::from_fn(width, 1, |j, _| solution[(j, k)] / norm);
+                let slope = direction.col(0).transpose()
+                    * shifted
+                        .as_ref()
+                        .unwrap_or(&cholesky)
+                        .solve(direction.as_ref(), context)?
+                        .col(0);
+                penalty += (norm / objective.radius - 1.0) / slope;
+                let factor = shifted.insert(Cholesky::new(covariance.as_ref(), penalty, context)?);
+                solution.subcols_mut(k, 1).copy_from(factor.solve(right.subcols(k, 1), context)?);
+            }
+        }
+        Ok(Expansion::from_fn(frequencies, n_outputs, |k, place| match place < width {
+            true => solution[(place, k)],
+            false => {
+                label_mean(k)
+                    - means
+                        .iter()
+                        .zip(solution.col_as_slice(k))
+                        .map(|(mean, a)| mean * a)
+                        .sum::<f64>()
+            }
+        }))
+    }
+}
