@@ -1,0 +1,53 @@
+# Each target sets up all that it needs, given Rust and Python 3.10 or later.
+
+PYTHON ?= python3
+BIN := .venv/bin
+OLDEST := .venv-oldest/bin
+export PYO3_PYTHON := $(abspath $(BIN)/python)
+
+.PHONY: build demo test lint test-rust test-python test-oldest benchmark
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "pip>=25.1" "maturin>=1.9.4,<2"
+	touch $@
+
+.venv/tools: .venv/ready
+	$(BIN)/python -m pip install --quiet --group test --group notebooks --group lint
+	touch $@
+
+.venv-oldest/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	$(OLDEST)/python -m pip install --quiet "scikit-learn==1.6.0" "numpy<2; python_version<'3.13'" \
+		"pandas<3" polars pytest tqdm
+	touch $@
+
+build: .venv/ready
+	VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release $(EXTRAS)
+
+demo: build
+	$(BIN)/python examples/demo.py
+
+test: lint test-rust test-python test-oldest
+
+test lint test-python: EXTRAS := --extras plot,onnx,dask
+
+lint: .venv/tools build
+	cargo fmt --check
+	cargo clippy --all-targets --all-features -- -D warnings
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+
+test-rust:
+	cargo test --release
+
+test-python: .venv/tools build
+	$(BIN)/python -m pytest
+
+test-oldest: .venv-oldest/ready build
+	PYTHONPATH=python $(OLDEST)/python -m pytest tests/test_sklearn.py
+
+benchmark: build
+	$(BIN)/python -m pip install --quiet --group benchmarks
+	$(BIN)/python benchmarks/peers.py $(if $(DATA_DIR),--data-dir $(DATA_DIR))

@@ -1,0 +1,24 @@
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._input import Rows
+
+# X, labels, the number of classes, weights, X_unlabeled
+_Data: TypeAlias = tuple[Rows, NDArray[np.uint32], int, NDArray[np.float64] | None, Rows | None]
+_Watcher: TypeAlias = Callable[[str, float, float | None], None]
+
+__version__: str
+
+def fit(
+    data: _Data, settings: dict[str, Any], stream: bool, watcher: _Watcher | None
+) -> dict[str, Any]: ...
+def partial_fit(
+    estimator: object, data: _Data, settings: dict[str, Any], watcher: _Watcher | None
+) -> tuple[dict[str, Any], float | None, int | None]: ...
+def check_state(estimator: object) -> None: ...
+def predict(estimator: object, x: object, method: str) -> NDArray[Any] | None: ...
+def sample(x: Rows, settings: dict[str, Any]) -> dict[str, Any]: ...
+def transform(estimator: object, x: Rows, scales: NDArray[np.float32]) -> NDArray[Any]: ...

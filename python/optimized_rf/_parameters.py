@@ -1,0 +1,113 @@
+"""Estimator parameters as plain values for the native module, which checks their ranges."""
+
+import os
+from numbers import Integral, Real
+from typing import Any
+
+import joblib
+import numpy as np
+from sklearn.utils import check_random_state
+
+# What the transformer, which has no such parameters, stands for.
+_FIXED_FEATURES = {
+    "solver": "sgd",
+    "radius": None,
+    "refine": False,
+    "max_iter": None,
+    "shuffle": True,
+    "fit_intercept": True,
+}
+
+
+def _refuse(name: str, allowed: str, value: object) -> ValueError:
+    return ValueError(f"{name} must be {allowed}, got {value!r}")
+
+
+def count(name: str, value: Any) -> int | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 < int(value) < 2**63:
+        raise _refuse(name, "a positive integer or None", value)
+    return int(value)
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise _refuse(name, "a number", value)
+    return float(value)
+
+
+def _optional_number(name: str, value: Any) -> float | None:
+    return None if value is None else number(name, value)
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise _refuse(name, "True or False", value)
+    return bool(value)
+
+
+def _word(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise _refuse(name, "a string", value)
+    return value
+
+
+def bandwidth(name: str, value: Any) -> Any:
+    if value is None or isinstance(value, str):
+        return value
+    try:
+        gamma = np.asarray(value)
+    except ValueError:
+        gamma = np.asarray(None)
+    if gamma.dtype.kind not in "iuf" or gamma.ndim > 1:
+        raise _refuse(name, 'a number, one for each column, "scale", "auto" or None', value)
+    return gamma.astype(np.float64).tolist()
+
+
+def _seed(value: Any) -> int:
+    try:
+        generator = check_random_state(value)
+    except ValueError:
+        allowed = "None, an integer from 0 to 2**32 - 1, or a RandomState"
+        raise _refuse("random_state", allowed, value) from None
+    return int(generator.randint(2**63 - 1, dtype=np.int64))
+
+
+def threads(n_jobs: Any) -> int:
+    """The threads that ``n_jobs`` asks for, never more than the process has cores."""
+    cores = int(joblib.cpu_count())
+    if n_jobs is not None:
+        if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+            raise _refuse("n_jobs", "a non-zero integer or None", n_jobs)
+        if int(n_jobs) > 0:
+            return min(int(n_jobs), cores)
+    # joblib sets OMP_NUM_THREADS in its workers, to share the cores among them.
+    for variable in ("OMP_NUM_THREADS", "RAYON_NUM_THREADS"):
+        limit = os.environ.get(variable, "").split(",")[0].strip()
+        if limit.isdecimal() and int(limit) > 0:
+            cores = min(cores, int(limit))
+    return cores if n_jobs is None else max(1, cores + 1 + int(n_jobs))
+
+
+_CONVERTERS = {
+    "n_components": count,
+    "gamma": bandwidth,
+    "alpha": _optional_number,
+    "sampler": _word,
+    "q_min": number,
+    "max_samples": count,
+    "solver": _word,
+    "radius": _optional_number,
+    "refine": _flag,
+    "max_iter": count,
+    "shuffle": _flag,
+    "fit_intercept": _flag,
+}
+
+
+def settings(estimator: Any) -> dict[str, Any]:
+    """The parameters of either estimator, with their types checked."""
+    given = _FIXED_FEATURES | vars(estimator)
+    plain = {name: convert(name, given[name]) for name, convert in _CONVERTERS.items()}
+    return plain | {"seed": _seed(given["random_state"]), "threads": threads(given["n_jobs"])}

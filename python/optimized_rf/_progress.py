@@ -1,0 +1,25 @@
+"""The progress bar of ``verbose=True``."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(verbose: object) -> Iterator[Callable[[str, float, float | None], None] | None]:
+    """Gives the function that the native module reports to, or None where it should not."""
+    if not verbose:
+        yield None
+        return
+    from tqdm.auto import tqdm
+
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    with tqdm(desc="starting", total=1.0, bar_format=layout) as bar:
+
+        def show(stage: str, fraction: float, score: float | None) -> None:
+            bar.n = fraction
+            bar.set_description_str(stage, refresh=False)
+            bar.set_postfix_str("" if score is None else f"held-out accuracy {score:.4f}")
+
+        yield show
+        bar.n = 1.0
+        bar.set_description_str("fitted")
