@@ -13,6 +13,7 @@ mod parameters;
 mod probability;
 #[cfg(feature = "python")]
 mod python;
+pub mod quantum;
 mod random;
 mod sampling;
 mod search;
