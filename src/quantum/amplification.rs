@@ -42,23 +42,16 @@ mod tests {
     fn the_rounds_make_success_likely_and_keep_the_distribution() {
         let (grid, alpha) = (grid(&[2], 0.7), 0.2);
         let (layout, tree) = (Layout::of(&grid), tree(&grid, &[0.0, 0.7], &[0.3, 0.7]));
-        let outcome = Simulator::default()
-            .simulate(grid.clone(), &tree, alpha, &Context::new(1))
-            .unwrap();
+        let outcome =
+            Simulator::default().simulate(grid.clone(), &tree, alpha, &Context::new(1)).unwrap();
         let circuit = circuit(&grid, &tree, alpha, &outcome.circuit.phases).concat();
         let mut state = State::basis(layout.qubits, 0).run(&circuit);
         for _ in 0..outcome.resources.rounds {
             state = state.run(&gates(&circuit, layout.ancillas()));
         }
-        let joint = state
-            .project(layout.ancillas())
-            .marginal(layout.second, layout.bits);
+        let joint = state.project(layout.ancillas()).marginal(layout.second, layout.bits);
         let once = outcome.resources.success_probability;
         assert!(once < 0.02 && joint.iter().sum::<f64>() > 1.0 - once);
-        assert_close(
-            &grid.ascending(&post_select(joint)),
-            &outcome.probabilities,
-            1e-11,
-        );
+        assert_close(&grid.ascending(&post_select(joint)), &outcome.probabilities, 1e-11);
     }
 }

@@ -27,19 +27,14 @@ impl<'a> Copied<'a> {
         for (column, amplitude) in operator.col_iter_mut().zip(&self.0.amplitudes) {
             column.iter_mut().for_each(|entry| *entry *= amplitude);
         }
-        Pair {
-            cells: &self.0.cells,
-            amplitudes: operator,
-        }
+        Pair { cells: &self.0.cells, amplitudes: operator }
     }
 }
 
 /// Adds, bit by bit, the register that starts at qubit `from` to the one that starts at `to`.
 #[cfg(test)]
 pub(super) fn gates(bits: usize, from: usize, to: usize) -> Vec<Gate> {
-    (0..bits)
-        .map(|bit| Gate::cnot(from + bit, to + bit))
-        .collect()
+    (0..bits).map(|bit| Gate::cnot(from + bit, to + bit)).collect()
 }
 
 #[cfg(test)]

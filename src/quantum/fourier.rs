@@ -49,13 +49,11 @@ pub(super) fn gates(grid: &Grid, start: usize) -> Vec<Gate> {
                 let both = (1 << target) | (1 << control);
                 let turn =
                     Complex64::cis(-std::f64::consts::PI / f64::from(1 << (target - control)));
-                gates.push(Gate::phase(move |index| {
-                    if index & both == both {
-                        turn
-                    } else {
-                        Complex64::ONE
-                    }
-                }));
+                gates.push(Gate::phase(
+                    move |index| {
+                        if index & both == both { turn } else { Complex64::ONE }
+                    },
+                ));
             }
         }
         for bit in 0..bits / 2 {

@@ -57,8 +57,7 @@ impl Grid {
 
     /// Each axis, with the coordinate of `cell` on it.
     pub fn coordinates(&self, cell: usize) -> impl Iterator<Item = (&Axis, usize)> {
-        self.fields()
-            .map(move |(axis, shift)| (axis, (cell >> shift) & (axis.len() - 1)))
+        self.fields().map(move |(axis, shift)| (axis, (cell >> shift) & (axis.len() - 1)))
     }
 
     /// The cell nearest to `point`.
@@ -85,10 +84,7 @@ impl Grid {
 
     /// Reorders one value per frequency between two's complement and ascending order.
     pub fn ascending(&self, values: &[f64]) -> Vec<f64> {
-        let signs: usize = self
-            .fields()
-            .map(|(axis, shift)| (axis.len() / 2) << shift)
-            .sum();
+        let signs: usize = self.fields().map(|(axis, shift)| (axis.len() / 2) << shift).sum();
         (0..values.len()).map(|rank| values[rank ^ signs]).collect()
     }
 }

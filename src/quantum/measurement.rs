@@ -30,11 +30,7 @@ pub(super) fn second_register(
     spectrum: &[f64],
     context: &Context,
 ) -> Result<Vec<f64>> {
-    let density = product(
-        pair.amplitudes.transpose(),
-        pair.amplitudes.as_ref(),
-        context,
-    )?;
+    let density = product(pair.amplitudes.transpose(), pair.amplitudes.as_ref(), context)?;
     let mut sums = vec![Complex64::ZERO; grid.len()];
     for (column, &from) in density.col_iter().zip(pair.cells) {
         context.check()?;
@@ -45,11 +41,7 @@ pub(super) fn second_register(
     // The sums are real and even, so F and F† agree on them.
     fourier::transform(grid, &mut sums, context)?;
     let norm = (grid.len() as f64).sqrt();
-    Ok(sums
-        .iter()
-        .zip(spectrum)
-        .map(|(sum, kept)| kept * sum.re.max(0.0) / norm)
-        .collect())
+    Ok(sums.iter().zip(spectrum).map(|(sum, kept)| kept * sum.re.max(0.0) / norm).collect())
 }
 
 /// The probability of each occupied cell of the first register together with success.
@@ -62,22 +54,17 @@ pub(super) fn first_register(
     context: &Context,
 ) -> Result<Vec<f64>> {
     let (size, roots) = (block.nrows(), &register.amplitudes);
-    let rows = Mat::from_fn(size, size, |second, first| {
-        pair.amplitudes[(first, second)] / roots[second]
-    });
+    let rows =
+        Mat::from_fn(size, size, |second, first| pair.amplitudes[(first, second)] / roots[second]);
     let images = product(block.as_ref(), rows.as_ref(), context)?;
     let overlaps = rows.col_iter().zip(images.col_iter());
-    Ok(overlaps
-        .map(|(row, image)| f64::max(row.transpose() * image, 0.0))
-        .collect())
+    Ok(overlaps.map(|(row, image)| f64::max(row.transpose() * image, 0.0)).collect())
 }
 
 /// Conditions joint probabilities on success.
 pub(super) fn post_select(mut joint: Vec<f64>) -> Vec<f64> {
     let success: f64 = joint.iter().sum();
-    joint
-        .iter_mut()
-        .for_each(|probability| *probability /= success);
+    joint.iter_mut().for_each(|probability| *probability /= success);
     joint
 }
 
@@ -93,9 +80,7 @@ impl Shots {
             *sum += probability;
             Some(*sum)
         };
-        Self {
-            cumulative: probabilities.iter().scan(0.0, accumulate).collect(),
-        }
+        Self { cumulative: probabilities.iter().scan(0.0, accumulate).collect() }
     }
 
     /// One outcome, by Born's rule. It never has probability 0.

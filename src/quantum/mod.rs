@@ -63,10 +63,7 @@ pub struct Simulator {
 
 impl Default for Simulator {
     fn default() -> Self {
-        Self {
-            bits: None,
-            precision: 1e-3,
-        }
+        Self { bits: None, precision: 1e-3 }
     }
 }
 
@@ -156,12 +153,6 @@ impl Simulator {
             selected: measurement::post_select(first),
         };
         let probabilities = measurement::post_select(second);
-        Ok(Outcome::new(
-            grid,
-            probabilities,
-            spectrum,
-            resources,
-            circuit,
-        ))
+        Ok(Outcome::new(grid, probabilities, spectrum, resources, circuit))
     }
 }

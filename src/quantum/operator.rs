@@ -53,10 +53,7 @@ pub(super) fn block(
 /// (1 − μ) B†B + μ for a tridiagonal B†B, given as its diagonal and the entries beside it.
 pub(super) fn regularise(diagonal: &[f64], beside: &[f64], floor: f64) -> (Vec<f64>, Vec<f64>) {
     (
-        diagonal
-            .iter()
-            .map(|entry| (1.0 - floor) * entry + floor)
-            .collect(),
+        diagonal.iter().map(|entry| (1.0 - floor) * entry + floor).collect(),
         beside.iter().map(|entry| (1.0 - floor) * entry).collect(),
     )
 }
@@ -72,10 +69,7 @@ pub(super) fn gates(grid: &Grid, tree: &CountTree, floor: f64) -> Vec<Gate> {
         spectrum::gates(grid, layout.first, layout.first_flag),
     ];
     let bypass = Gate::rotation(layout.bypass, move |_| (1.0 - floor).sqrt());
-    let rest = factor
-        .concat()
-        .into_iter()
-        .map(|gate| gate.unless(layout.bypass));
+    let rest = factor.concat().into_iter().map(|gate| gate.unless(layout.bypass));
     std::iter::once(bypass).chain(rest).collect()
 }
 
@@ -91,13 +85,7 @@ mod tests {
         let (layout, register) = (Layout::of(&grid), preparation::prepare(&tree));
         let (alpha, q_max) = (0.3, 10_f64.powf(spectrum::log10_q_max(&grid)));
         let unitary = gates(&grid, &tree, alpha / (q_max + alpha));
-        let block = block(
-            &grid,
-            &spectrum::relative(&grid),
-            &register,
-            &Context::new(1),
-        )
-        .unwrap();
+        let block = block(&grid, &spectrum::relative(&grid), &register, &Context::new(1)).unwrap();
         let exact = integral_operator(&grid, &register);
         assert!((block * q_max - &exact).norm_max() < 1e-14);
 

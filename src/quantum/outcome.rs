@@ -79,25 +79,15 @@ impl Outcome {
 
     /// The occupied cells, which are the rounded rows, row-major and in raw units.
     pub fn positions(&self) -> Vec<f64> {
-        self.circuit
-            .cells
-            .iter()
-            .flat_map(|&cell| self.grid.decode(cell))
-            .collect()
+        self.circuit.cells.iter().flat_map(|&cell| self.grid.decode(cell)).collect()
     }
 
     /// The stages in the paper's order.
     pub fn stages(&self) -> Vec<Stage> {
-        let Circuit {
-            prepared, selected, ..
-        } = &self.circuit;
+        let Circuit { prepared, selected, .. } = &self.circuit;
         // The copy leaves no coherence between cells, so every frequency is as likely.
         let uniform = vec![1.0 / self.grid.len() as f64; self.grid.len()];
-        let stage = |name, first: &[f64], second| Stage {
-            name,
-            first: first.to_vec(),
-            second,
-        };
+        let stage = |name, first: &[f64], second| Stage { name, first: first.to_vec(), second };
         vec![
             stage("preparation", prepared, Vec::new()),
             stage("copy", prepared, prepared.clone()),
@@ -129,30 +119,19 @@ impl Outcome {
         for (axis, value) in self.grid.axes.iter().zip(frequency) {
             let place = (value - axis.frequency(0)) / axis.resolution();
             let ranks = [place.floor(), place.floor() + 1.0];
-            let ranks = ranks
-                .iter()
-                .filter(|rank| (0.0..axis.len() as f64).contains(rank));
+            let ranks = ranks.iter().filter(|rank| (0.0..axis.len() as f64).contains(rank));
             let extend = |&rank: &f64| {
                 corners.iter().map(move |(index, share)| {
-                    (
-                        index * axis.len() + rank as usize,
-                        share * (1.0 - (place - rank).abs()),
-                    )
+                    (index * axis.len() + rank as usize, share * (1.0 - (place - rank).abs()))
                 })
             };
             corners = ranks.flat_map(extend).collect();
             log_plain += (PI.sqrt() * axis.resolution() / axis.scale).ln()
                 - (PI * value / axis.scale).powi(2);
         }
-        let mass: f64 = corners
-            .iter()
-            .map(|&(index, share)| share * self.probabilities[index])
-            .sum();
-        if mass > 0.0 {
-            (mass.ln() - log_plain).exp()
-        } else {
-            0.0
-        }
+        let mass: f64 =
+            corners.iter().map(|&(index, share)| share * self.probabilities[index]).sum();
+        if mass > 0.0 { (mass.ln() - log_plain).exp() } else { 0.0 }
     }
 }
 

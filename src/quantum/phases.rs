@@ -44,14 +44,9 @@ pub(super) fn find(coefficients: &[f64], context: &Context) -> Result<Vec<f64>> 
 
 /// The low coefficients of a = exp(g), where g is analytic in the disc and Re g = ln √(1 − P²).
 fn complement(coefficients: &[f64], context: &Context) -> Result<Vec<f64>> {
-    let size = (2 * OVERSAMPLING * coefficients.len())
-        .next_power_of_two()
-        .max(MIN_SAMPLES);
+    let size = (2 * OVERSAMPLING * coefficients.len()).next_power_of_two().max(MIN_SAMPLES);
     let mut planner = FftPlanner::new();
-    let (to_series, to_circle) = (
-        planner.plan_fft_forward(size),
-        planner.plan_fft_inverse(size),
-    );
+    let (to_series, to_circle) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
     let mut values: Vec<Complex64> = coefficients.iter().map(Complex64::from).collect();
     values.resize(size, Complex64::ZERO);
 
@@ -68,10 +63,7 @@ fn complement(coefficients: &[f64], context: &Context) -> Result<Vec<f64>> {
     context.check()?;
     values.iter_mut().for_each(|value| *value = value.exp());
     to_series.process(&mut values);
-    Ok(values[..coefficients.len()]
-        .iter()
-        .map(|term| term.re / size as f64)
-        .collect())
+    Ok(values[..coefficients.len()].iter().map(|term| term.re / size as f64).collect())
 }
 
 #[cfg(test)]
@@ -86,10 +78,7 @@ mod tests {
         let (mut up, mut down) = (Complex64::cis(phases[0]), Complex64::ZERO);
         for &phase in &phases[1..] {
             let turn = Complex64::cis(phase);
-            (up, down) = (
-                (up * cos + down * sin) * turn,
-                (up * sin + down * cos) * turn.conj(),
-            );
+            (up, down) = ((up * cos + down * sin) * turn, (up * sin + down * cos) * turn.conj());
         }
         up.im
     }

@@ -62,23 +62,14 @@ pub(super) fn choose(simulator: &Simulator, problem: &Problem) -> Plan {
                 Some(bits) => (bits, period / f64::from(bits).exp2()),
                 None => ((period.log2() - step.log2()).ceil() as u32, step),
             };
-            Axis {
-                bits,
-                step,
-                scale: column.scale,
-                origin: column.origin,
-            }
+            Axis { bits, step, scale: column.scale, origin: column.origin }
         };
         let axes = problem.columns.iter().map(axis).collect();
         Plan::new(Grid { axes }, problem, reach, simulator.precision)
     };
     let root = problem.alpha.sqrt();
     let within_budget = |step: f64| {
-        let budget = if step < root {
-            SLIGHT_WORK
-        } else {
-            AFFORDABLE_WORK
-        };
+        let budget = if step < root { SLIGHT_WORK } else { AFFORDABLE_WORK };
         Some(plan(step)).filter(|plan| plan.obstacle().is_none() && plan.work <= budget)
     };
     std::iter::successors(Some(FINEST_STEP * root), |step| Some(step * COARSENING))
@@ -104,23 +95,13 @@ impl Plan {
             + occupied.powi(3) / 16.0
             + degree * degree / 24.0
             + 100.0 * (grid.bits() as f64).exp2();
-        Self {
-            grid,
-            target,
-            occupied,
-            work,
-        }
+        Self { grid, target, occupied, work }
     }
 
     /// The limit that the plan exceeds.
     pub fn obstacle(&self) -> Option<String> {
         let (bits, degree, occupied) = (self.grid.bits(), self.target.degree(), self.occupied);
-        let widest = self
-            .grid
-            .axes
-            .iter()
-            .map(|axis| axis.bits)
-            .fold(0, u32::max);
+        let widest = self.grid.axes.iter().map(|axis| axis.bits).fold(0, u32::max);
         Some(if bits > MAX_REGISTER_BITS {
             format!(
                 "a register of {bits} qubits (the limit is {MAX_REGISTER_BITS}); \
@@ -169,11 +150,7 @@ impl Plan {
         let samples = 2 * phases::OVERSAMPLING * self.target.degree() as usize;
         let values = 10 * self.grid.len() + 8 * (self.occupied as usize).pow(2) + 8 * samples;
         let advice = "bits or max_samples, or use sampler=\"leverage\"";
-        require_memory(
-            "the simulated quantum circuit",
-            advice,
-            values * size_of::<f64>(),
-        )
+        require_memory("the simulated quantum circuit", advice, values * size_of::<f64>())
     }
 }
 

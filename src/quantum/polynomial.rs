@@ -71,14 +71,9 @@ impl InverseRoot {
             Complex64::from(PEAK * erf_ratio(slope * singular_value))
         };
         let mut series: Vec<Complex64> = (0..size).map(sample).collect();
-        FftPlanner::new()
-            .plan_fft_forward(size)
-            .process(&mut series);
+        FftPlanner::new().plan_fft_forward(size).process(&mut series);
         series[0] /= 2.0;
-        series[..count]
-            .iter()
-            .map(|term| 2.0 * term.re / size as f64)
-            .collect()
+        series[..count].iter().map(|term| 2.0 * term.re / size as f64).collect()
     }
 }
 
@@ -110,10 +105,7 @@ mod tests {
                 for step in 0..=100 {
                     let value = least.powf(f64::from(step) / 100.0);
                     let ratio = chebyshev(&coefficients, value) * value / (target.gain() * least);
-                    assert!(
-                        (ratio - 1.0).abs() < precision,
-                        "{alpha} {precision} {ratio}"
-                    );
+                    assert!((ratio - 1.0).abs() < precision, "{alpha} {precision} {ratio}");
                 }
                 let bound: f64 = coefficients.iter().map(|term| term.abs()).sum();
                 assert!(bound < PEAK + 1e-12);

@@ -20,10 +20,7 @@ pub(super) fn prepare(tree: &CountTree) -> Register {
     for level in 0..tree.depth() {
         let rotate = |(prefix, amplitude): (usize, f64)| {
             let [cos, sin] = rotation(tree, level, prefix);
-            [
-                (2 * prefix, amplitude * cos),
-                (2 * prefix + 1, amplitude * sin),
-            ]
+            [(2 * prefix, amplitude * cos), (2 * prefix + 1, amplitude * sin)]
         };
         branches = branches.into_iter().flat_map(rotate).collect();
         branches.retain(|&(_, amplitude)| amplitude > 0.0);
@@ -46,12 +43,9 @@ fn rotation(tree: &CountTree, level: usize, prefix: usize) -> [f64; 2] {
 pub(super) fn gates(tree: &CountTree, start: usize) -> Vec<Gate> {
     let gate = |level: usize| {
         let target = start + tree.depth() - 1 - level;
-        let cosines: Vec<f64> = (0..1 << level)
-            .map(|prefix| rotation(tree, level, prefix)[0])
-            .collect();
-        Gate::rotation(target, move |index| {
-            cosines[(index >> (target + 1)) % cosines.len()]
-        })
+        let cosines: Vec<f64> =
+            (0..1 << level).map(|prefix| rotation(tree, level, prefix)[0]).collect();
+        Gate::rotation(target, move |index| cosines[(index >> (target + 1)) % cosines.len()])
     };
     (0..tree.depth()).map(gate).collect()
 }
@@ -70,10 +64,6 @@ mod tests {
         assert_eq!(register.cells, [1, 3, 6]);
         assert_close(&register.amplitudes, &[root, 0.4, 0.8], 1e-15);
         let state = State::basis(3, 0).run(&gates(&tree, 0));
-        assert_close(
-            &state.real(),
-            &[0.0, root, 0.0, 0.4, 0.0, 0.0, 0.8, 0.0],
-            1e-15,
-        );
+        assert_close(&state.real(), &[0.0, root, 0.0, 0.4, 0.0, 0.0, 0.8, 0.0], 1e-15);
     }
 }

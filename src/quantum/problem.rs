@@ -26,34 +26,17 @@ impl Problem {
         require(rows > 0, "the number of rows", "at least 1", rows)?;
         let count = extents.len();
         require(count > 0, "the number of columns", "at least 1", count)?;
-        require(
-            gamma.len() == count,
-            "the length of gamma",
-            count,
-            gamma.len(),
-        )?;
+        require(gamma.len() == count, "the length of gamma", count, gamma.len())?;
         require_positive("alpha", alpha)?;
         let column = |(&extent, &gamma): (&f64, &f64)| {
             require_positive("gamma", gamma)?;
             let valid = extent >= 0.0 && (extent * gamma.sqrt()).is_finite();
             let allowed = "at least 0, and finite when multiplied by sqrt(gamma)";
             require(valid, "the extent of a column", allowed, extent)?;
-            Ok(Column {
-                origin: 0.0,
-                scale: gamma.sqrt(),
-                extent: extent * gamma.sqrt(),
-            })
+            Ok(Column { origin: 0.0, scale: gamma.sqrt(), extent: extent * gamma.sqrt() })
         };
-        let columns = extents
-            .iter()
-            .zip(gamma)
-            .map(column)
-            .collect::<Result<_>>()?;
-        Ok(Self {
-            rows,
-            columns,
-            alpha,
-        })
+        let columns = extents.iter().zip(gamma).map(column).collect::<Result<_>>()?;
+        Ok(Self { rows, columns, alpha })
     }
 
     /// Describes the rows of `points`.

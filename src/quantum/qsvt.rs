@@ -56,10 +56,7 @@ struct Sequence {
 impl Sequence {
     fn new(phases: &[f64]) -> Self {
         Self {
-            kicks: phases
-                .iter()
-                .map(|phase| -Complex64::cis(2.0 * phase) - 1.0)
-                .collect(),
+            kicks: phases.iter().map(|phase| -Complex64::cis(2.0 * phase) - 1.0).collect(),
             global_phase: phases.iter().map(|phase| -Complex64::cis(-phase)).product(),
         }
     }
@@ -80,10 +77,7 @@ impl Sequence {
             state.kick_inputs(pair[1]);
         }
         // The operator is real, so the branch with −ψ is this one's conjugate.
-        Ok(state
-            .clear_part()
-            .map(|amplitude| (amplitude * self.global_phase).im)
-            .collect())
+        Ok(state.clear_part().map(|amplitude| (amplitude * self.global_phase).im).collect())
     }
 }
 
@@ -102,12 +96,7 @@ impl<'a> Amplitudes<'a> {
         let (mut a, b) = (zeros(diagonal.len()), zeros(diagonal.len() + 2));
         a[0][start] = 1.0;
         let beside = [&[0.0], beside, &[0.0]].concat();
-        Self {
-            diagonal,
-            beside,
-            a,
-            b,
-        }
+        Self { diagonal, beside, a, b }
     }
 
     /// Applies U† (1 + kick · Π) U. As R² = R, it adds kick · (a + b) to b.
@@ -132,12 +121,8 @@ impl<'a> Amplitudes<'a> {
 
     /// The amplitudes where every ancilla is 0.
     fn clear_part(&self) -> impl Iterator<Item = Complex64> {
-        let a = self.a[0]
-            .iter()
-            .zip(&self.a[1])
-            .map(|(&re, &im)| Complex64::new(re, im));
-        a.zip(multiply(self.diagonal, &self.beside, &self.b))
-            .map(|(a, image)| a + image)
+        let a = self.a[0].iter().zip(&self.a[1]).map(|(&re, &im)| Complex64::new(re, im));
+        a.zip(multiply(self.diagonal, &self.beside, &self.b)).map(|(a, image)| a + image)
     }
 }
 
@@ -158,10 +143,7 @@ fn multiply(
 #[cfg(test)]
 pub(super) fn gates(layout: Layout, unitary: &[Gate], phases: &[f64]) -> Vec<Gate> {
     let negated = move |index: usize| (index >> layout.sign) & 1 == 1;
-    let turns = [
-        (layout.inputs(), adjoint(unitary)),
-        (layout.outputs(), unitary.to_vec()),
-    ];
+    let turns = [(layout.inputs(), adjoint(unitary)), (layout.outputs(), unitary.to_vec())];
     let mut gates = vec![Gate::hadamard(layout.sign)];
     for (step, &phase) in phases.iter().enumerate() {
         let &(ancillas, ref call) = &turns[step % 2];
@@ -171,11 +153,7 @@ pub(super) fn gates(layout: Layout, unitary: &[Gate], phases: &[f64]) -> Vec<Gat
         let turn = Complex64::cis(phase);
         gates.push(Gate::phase(move |index| {
             let turn = if negated(index) { turn.conj() } else { turn };
-            if index & ancillas == 0 {
-                turn
-            } else {
-                -turn.conj()
-            }
+            if index & ancillas == 0 { turn } else { -turn.conj() }
         }));
     }
     gates.extend([Gate::reflection(negated), Gate::hadamard(layout.sign)]);

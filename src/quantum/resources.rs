@@ -104,16 +104,10 @@ mod tests {
         let run = outcome.unwrap().resources;
         // Two distant rows give Σ the eigenvalue 1/2 twice.
         let freedom = Some(1.0 / (0.5 + alpha));
-        let estimate = simulator
-            .estimate(2, &[9.0], &[1.0], alpha, freedom)
-            .unwrap();
+        let estimate = simulator.estimate(2, &[9.0], &[1.0], alpha, freedom).unwrap();
         assert_eq!((&estimate.bits, estimate.qubits), (&run.bits, run.qubits));
-        let counted = [
-            run.q_max,
-            run.degree as f64,
-            run.success_probability,
-            run.oracle_calls as f64,
-        ];
+        let counted =
+            [run.q_max, run.degree as f64, run.success_probability, run.oracle_calls as f64];
         let estimated = [
             estimate.log10_q_max,
             estimate.log10_degree,
@@ -128,9 +122,7 @@ mod tests {
     fn calls_grow_as_q_max_and_never_overflow() {
         let estimate = |columns| {
             let (extents, gamma) = (vec![6.0; columns], vec![1.0; columns]);
-            Simulator::default()
-                .estimate(1000, &extents, &gamma, 1e-3, None)
-                .unwrap()
+            Simulator::default().estimate(1000, &extents, &gamma, 1e-3, None).unwrap()
         };
         let (small, large) = (estimate(10), estimate(5000));
         assert!((large.log10_q_max / small.log10_q_max - 500.0).abs() < 1e-6);

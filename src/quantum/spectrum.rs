@@ -24,22 +24,15 @@ const TERMS: i32 = 4;
 fn on_axis(step: f64, cycles: f64) -> f64 {
     let terms = (-TERMS..=TERMS).map(f64::from);
     if step > CROSSOVER_STEP {
-        return terms
-            .map(|n| (-(step * n).powi(2)).exp() * (TAU * cycles * n).cos())
-            .sum();
+        return terms.map(|n| (-(step * n).powi(2)).exp() * (TAU * cycles * n).cos()).sum();
     }
-    let images: f64 = terms
-        .map(|n| (-(PI * (cycles + n) / step).powi(2)).exp())
-        .sum();
+    let images: f64 = terms.map(|n| (-(PI * (cycles + n) / step).powi(2)).exp()).sum();
     images * PI.sqrt() / step
 }
 
 /// log₁₀ Q_max, which is finite in any dimension.
 pub(super) fn log10_q_max(grid: &Grid) -> f64 {
-    grid.axes
-        .iter()
-        .map(|axis| on_axis(axis.step, 0.0).log10())
-        .sum()
+    grid.axes.iter().map(|axis| on_axis(axis.step, 0.0).log10()).sum()
 }
 
 /// Q/Q_max at every frequency: the probability that the flag stays 0.
@@ -48,10 +41,7 @@ pub(super) fn relative(grid: &Grid) -> Vec<f64> {
         let peak = on_axis(axis.step, 0.0);
         let cycles = (0..axis.len()).map(|k| k.min(axis.len() - k) as f64 / axis.len() as f64);
         let inner: Vec<f64> = cycles.map(|f| on_axis(axis.step, f) / peak).collect();
-        outer
-            .iter()
-            .flat_map(|a| inner.iter().map(move |b| a * b))
-            .collect()
+        outer.iter().flat_map(|a| inner.iter().map(move |b| a * b)).collect()
     })
 }
 
@@ -59,9 +49,7 @@ pub(super) fn relative(grid: &Grid) -> Vec<f64> {
 #[cfg(test)]
 pub(super) fn gates(grid: &Grid, start: usize, flag: usize) -> Vec<Gate> {
     let spectrum = relative(grid);
-    vec![Gate::rotation(flag, move |index| {
-        spectrum[(index >> start) % spectrum.len()].sqrt()
-    })]
+    vec![Gate::rotation(flag, move |index| spectrum[(index >> start) % spectrum.len()].sqrt())]
 }
 
 #[cfg(test)]

@@ -24,10 +24,7 @@ pub(super) struct Gate {
 
 impl Gate {
     fn new(target: usize, matrix: impl Fn(usize) -> Matrix + 'static) -> Self {
-        Self {
-            target,
-            matrix: Rc::new(matrix),
-        }
+        Self { target, matrix: Rc::new(matrix) }
     }
 
     pub fn hadamard(target: usize) -> Self {
@@ -54,9 +51,7 @@ impl Gate {
     /// Multiplies each basis state by a number of modulus 1.
     pub fn phase(factor: impl Fn(usize) -> Complex64 + 'static) -> Self {
         let zero = Complex64::ZERO;
-        Self::new(0, move |index| {
-            [[factor(index), zero], [zero, factor(index | 1)]]
-        })
+        Self::new(0, move |index| [[factor(index), zero], [zero, factor(index | 1)]])
     }
 
     /// Negates the basis states that are `marked`.

@@ -59,11 +59,7 @@ impl Subspace {
             }
         }
         let basis = basis.subcols(0, diagonal.len()).to_owned();
-        Ok(Self {
-            basis,
-            diagonal,
-            beside,
-        })
+        Ok(Self { basis, diagonal, beside })
     }
 
     /// The matrix on the cells that is `inside` on the subspace and `outside` times 1 beyond it.
@@ -121,10 +117,7 @@ mod tests {
             1 => subspace.beside[a.min(b)],
             _ => 0.0,
         });
-        (
-            rank,
-            (subspace.expand(inside, 0.0, &context).unwrap() - block).norm_max(),
-        )
+        (rank, (subspace.expand(inside, 0.0, &context).unwrap() - block).norm_max())
     }
 
     #[test]

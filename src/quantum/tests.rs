@@ -19,15 +19,8 @@ use crate::error::Error;
 use crate::random::Seed;
 
 pub fn grid(bits: &[u32], step: f64) -> Grid {
-    let axis = |&bits| Axis {
-        bits,
-        step,
-        scale: 1.0,
-        origin: 0.0,
-    };
-    Grid {
-        axes: bits.iter().map(axis).collect(),
-    }
+    let axis = |&bits| Axis { bits, step, scale: 1.0, origin: 0.0 };
+    Grid { axes: bits.iter().map(axis).collect() }
 }
 
 pub fn tree(grid: &Grid, points: &[f64], weights: &[f64]) -> CountTree {
@@ -46,10 +39,7 @@ pub fn small_case() -> (Grid, CountTree) {
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     assert_eq!(found.len(), expected.len());
     for (found, expected) in found.iter().zip(expected) {
-        assert!(
-            (found - expected).abs() <= tolerance,
-            "{found} is not {expected}"
-        );
+        assert!((found - expected).abs() <= tolerance, "{found} is not {expected}");
     }
 }
 
@@ -65,9 +55,7 @@ pub fn integral_operator(grid: &Grid, register: &Register) -> Mat<f64> {
     Mat::from_fn(cells.len(), cells.len(), |a, b| {
         let on_axis = |((axis, to), (_, from)): ((&Axis, usize), (&Axis, usize))| -> f64 {
             let steps = |lap| to as f64 - from as f64 + f64::from(lap) * axis.len() as f64;
-            (-4..=4)
-                .map(|lap| (-(axis.step * steps(lap)).powi(2)).exp())
-                .sum()
+            (-4..=4).map(|lap| (-(axis.step * steps(lap)).powi(2)).exp()).sum()
         };
         let axes = grid.coordinates(cells[a]).zip(grid.coordinates(cells[b]));
         amplitudes[a] * amplitudes[b] * axes.map(on_axis).product::<f64>()
@@ -89,10 +77,7 @@ pub fn circuit(grid: &Grid, tree: &CountTree, alpha: f64, phases: &[f64]) -> [Ve
 
 fn regularised_inverse(operator: &Mat<f64>, alpha: f64) -> Mat<f64> {
     let identity = Mat::<f64>::identity(operator.nrows(), operator.nrows());
-    (operator + identity * alpha)
-        .llt(Side::Lower)
-        .unwrap()
-        .inverse()
+    (operator + identity * alpha).llt(Side::Lower).unwrap().inverse()
 }
 
 /// The total variation between the outcome and q*τ on its grid, by a matrix inverse.
@@ -105,25 +90,13 @@ fn distance_from_exact(grid: &Grid, tree: &CountTree, alpha: f64, outcome: &Outc
         let term = |a: usize, b: usize| roots[a] * roots[b] * inverse[(a, b)] * wave(a, b);
         tau * Mat::from_fn(roots.len(), roots.len(), term).sum()
     };
-    let exact = post_select(
-        outcome.frequencies()[0]
-            .iter()
-            .zip(&outcome.tau)
-            .map(exact)
-            .collect(),
-    );
-    exact
-        .iter()
-        .zip(&outcome.probabilities)
-        .map(|(a, b)| (a - b).abs() / 2.0)
-        .sum()
+    let exact = post_select(outcome.frequencies()[0].iter().zip(&outcome.tau).map(exact).collect());
+    exact.iter().zip(&outcome.probabilities).map(|(a, b)| (a - b).abs() / 2.0).sum()
 }
 
 fn normal(count: usize) -> Vec<f64> {
     let mut generator = Seed(3).generator();
-    (0..count)
-        .map(|_| generator.sample(StandardNormal))
-        .collect()
+    (0..count).map(|_| generator.sample(StandardNormal)).collect()
 }
 
 /// Points whose radius is uniform on one of two intervals.
@@ -140,11 +113,7 @@ fn rings(rows: usize, radii: [(f64, f64); 2]) -> Vec<f64> {
 /// Three clusters in the plane, each much narrower than a kernel.
 fn tight_blobs(rows: usize) -> Vec<f64> {
     let place = |(index, value): (usize, f64)| 0.03 * value + (index / 2 % 3) as f64;
-    normal(2 * rows)
-        .into_iter()
-        .enumerate()
-        .map(place)
-        .collect()
+    normal(2 * rows).into_iter().enumerate().map(place).collect()
 }
 
 const RINGS: [(f64, f64); 2] = [(0.0, 0.9), (1.1, 2.0)];
@@ -169,10 +138,7 @@ fn closed_form_error(points: &[f64], gamma: &[f64], alpha: f64, outcome: &Outcom
     let unshifted = gram(&vec![0.0; gamma.len()]);
     let inverse = regularised_inverse(&unshifted, rows.len() as f64 * alpha);
     let trace = |gram: Mat<f64>| -> f64 {
-        gram.col_iter()
-            .zip(inverse.col_iter())
-            .map(|(a, b)| a.transpose() * b)
-            .sum()
+        gram.col_iter().zip(inverse.col_iter()).map(|(a, b)| a.transpose() * b).sum()
     };
     let freedom = trace(unshifted);
 
@@ -195,31 +161,20 @@ fn closed_form_error(points: &[f64], gamma: &[f64], alpha: f64, outcome: &Outcom
 #[track_caller]
 fn assert_matches_closed_form(points: &[f64], gamma: &[f64], alpha: f64) {
     let error = closed_form_error(points, gamma, alpha, &run(points, gamma, alpha).unwrap());
-    assert!(
-        error < 0.05,
-        "error {error} at gamma {gamma:?}, alpha {alpha}"
-    );
+    assert!(error < 0.05, "error {error} at gamma {gamma:?}, alpha {alpha}");
 }
 
 #[test]
 fn every_stage_matches_the_full_state_vector() {
     let ((grid, tree), alpha) = (small_case(), 0.3);
     let (layout, context) = (Layout::of(&grid), Context::new(1));
-    let outcome = Simulator::default()
-        .simulate(grid.clone(), &tree, alpha, &context)
-        .unwrap();
+    let outcome = Simulator::default().simulate(grid.clone(), &tree, alpha, &context).unwrap();
     let on_cells = |all: Vec<f64>| -> Vec<f64> {
-        outcome
-            .circuit
-            .cells
-            .iter()
-            .map(|&cell| all[cell])
-            .collect()
+        outcome.circuit.cells.iter().map(|&cell| all[cell]).collect()
     };
     let mut state = State::basis(layout.qubits, 0);
-    for (gates, stage) in circuit(&grid, &tree, alpha, &outcome.circuit.phases)
-        .iter()
-        .zip(outcome.stages())
+    for (gates, stage) in
+        circuit(&grid, &tree, alpha, &outcome.circuit.phases).iter().zip(outcome.stages())
     {
         state = state.run(gates);
         let kept = state.clone().project(layout.ancillas());
@@ -241,31 +196,15 @@ fn every_stage_matches_the_full_state_vector() {
 fn a_truncated_subspace_stays_within_the_precision_of_the_full_state_vector() {
     let (grid, alpha, context) = (grid(&[3], 0.25), 0.5, Context::new(1));
     let points: Vec<f64> = (0..8).map(|cell| 0.25 * f64::from(cell)).collect();
-    let (layout, tree) = (
-        Layout::of(&grid),
-        tree(&grid, &points, &[1.0, 2.0, 5.0, 1.0, 3.0, 1.0, 1.0, 4.0]),
-    );
-    let block = operator::block(
-        &grid,
-        &spectrum::relative(&grid),
-        &preparation::prepare(&tree),
-        &context,
-    );
-    assert!(
-        Subspace::span(&block.unwrap(), 5e-5, &context)
-            .unwrap()
-            .diagonal
-            .len()
-            < 8
-    );
+    let (layout, tree) =
+        (Layout::of(&grid), tree(&grid, &points, &[1.0, 2.0, 5.0, 1.0, 3.0, 1.0, 1.0, 4.0]));
+    let block =
+        operator::block(&grid, &spectrum::relative(&grid), &preparation::prepare(&tree), &context);
+    assert!(Subspace::span(&block.unwrap(), 5e-5, &context).unwrap().diagonal.len() < 8);
 
-    let outcome = Simulator::default()
-        .simulate(grid.clone(), &tree, alpha, &context)
-        .unwrap();
+    let outcome = Simulator::default().simulate(grid.clone(), &tree, alpha, &context).unwrap();
     let gates = circuit(&grid, &tree, alpha, &outcome.circuit.phases).concat();
-    let kept = State::basis(layout.qubits, 0)
-        .run(&gates)
-        .project(layout.ancillas());
+    let kept = State::basis(layout.qubits, 0).run(&gates).project(layout.ancillas());
     let full = grid.ascending(&post_select(kept.marginal(layout.second, layout.bits)));
     assert_close(&outcome.probabilities, &full, 1e-4);
 }
@@ -277,18 +216,10 @@ fn the_distance_from_the_exact_grid_distribution_falls_with_the_precision() {
     let tree = tree(&grid, &points, &[1.0; 300]);
     let mut previous = 1.0;
     for precision in [1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10] {
-        let simulator = Simulator {
-            bits: None,
-            precision,
-        };
-        let outcome = simulator
-            .simulate(grid.clone(), &tree, alpha, &Context::new(1))
-            .unwrap();
+        let simulator = Simulator { bits: None, precision };
+        let outcome = simulator.simulate(grid.clone(), &tree, alpha, &Context::new(1)).unwrap();
         let distance = distance_from_exact(&grid, &tree, alpha, &outcome);
-        println!(
-            "| {precision:e} | {} | {distance:.1e} |",
-            outcome.resources.degree
-        );
+        println!("| {precision:e} | {} | {distance:.1e} |", outcome.resources.degree);
         assert!(distance < precision.min(previous));
         previous = distance;
     }
@@ -308,10 +239,8 @@ fn draws_match_the_closed_form() {
 #[test]
 fn untidy_rows_match_the_closed_form() {
     let constant: Vec<f64> = normal(50).iter().flat_map(|&value| [7.0, value]).collect();
-    let wild_units: Vec<f64> = normal(60)
-        .chunks(2)
-        .flat_map(|row| [1.7e9 + 1e4 * row[0], 1e-9 * row[1]])
-        .collect();
+    let wild_units: Vec<f64> =
+        normal(60).chunks(2).flat_map(|row| [1.7e9 + 1e4 * row[0], 1e-9 * row[1]]).collect();
     assert_matches_closed_form(&[3.0, -2.0], &[1.0, 5.0], 1e-3);
     assert_matches_closed_form(&[0.3, 0.3, 1.0].repeat(20), &[1.0], 1e-3);
     assert_matches_closed_form(&tight_blobs(60), &[0.3; 2], 1e-2);
@@ -344,9 +273,7 @@ fn a_problem_too_large_is_refused_with_its_qubits() {
 fn bad_input_is_refused_by_name() {
     let settings = |bits, precision| Simulator { bits, precision }.validate().unwrap_err();
     let weighted = |weights| {
-        Simulator::default()
-            .run(&[0.0, 1.0], weights, &[1.0], 0.1, &Context::new(1))
-            .unwrap_err()
+        Simulator::default().run(&[0.0, 1.0], weights, &[1.0], 0.1, &Context::new(1)).unwrap_err()
     };
     let errors = [
         (settings(Some(0), 1e-3), "bits"),
@@ -439,11 +366,7 @@ fn measure_accuracy_and_time() {
         ("rings", 2, rings(1000, RINGS)),
         ("circle", 2, rings(1000, [(1.0, 1.0); 2])),
         ("tight blobs", 2, tight_blobs(1000)),
-        (
-            "normal and a row at 300",
-            2,
-            [normal(1998), vec![300.0; 2]].concat(),
-        ),
+        ("normal and a row at 300", 2, [normal(1998), vec![300.0; 2]].concat()),
         ("normal", 3, normal(1500)),
     ];
     for (name, columns, points) in cases {
@@ -452,13 +375,7 @@ fn measure_accuracy_and_time() {
             let outcome = run(&points, &gammas, alpha).unwrap();
             let seconds = start.elapsed().as_secs_f64();
             let error = closed_form_error(&points, &gammas, alpha, &outcome);
-            let Resources {
-                qubits,
-                degree,
-                q_max,
-                oracle_calls,
-                ..
-            } = outcome.resources;
+            let Resources { qubits, degree, q_max, oracle_calls, .. } = outcome.resources;
             println!(
                 "| {name} | {columns} | {gamma} | {alpha} | {qubits} | {q_max:.0} | {degree} \
                  | {:.1e} | {error:.3} | {seconds:.2} |",

@@ -50,11 +50,7 @@ mod tests {
 
     #[test]
     fn nodes_sum_their_children_and_empty_ones_are_absent() {
-        let tree = tree(
-            &grid(&[3], 1.0),
-            &[1.0, 1.1, 3.0, 6.0],
-            &[1.0, 2.0, 4.0, 8.0],
-        );
+        let tree = tree(&grid(&[3], 1.0), &[1.0, 1.1, 3.0, 6.0], &[1.0, 2.0, 4.0, 8.0]);
         assert_eq!(tree.weight(0, 0), 15.0);
         assert_eq!([tree.weight(1, 0), tree.weight(1, 1)], [7.0, 8.0]);
         assert_eq!([tree.weight(3, 1), tree.weight(3, 2)], [3.0, 0.0]);
