@@ -1,0 +1,13 @@
+import os
+
+import pytest
+from sklearn.datasets import load_digits
+from sklearn.model_selection import train_test_split
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def digits():
+    """X_train, X_test, y_train, y_test."""
+    return train_test_split(*load_digits(return_X_y=True), test_size=0.5, random_state=0)

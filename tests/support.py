@@ -1,0 +1,36 @@
+"""Data and NumPy references that several test files share."""
+
+import numpy as np
+import pytest
+
+from optimized_rf import OptimizedRFClassifier
+
+# Settings that leave little to search for, one for each way of training.
+MODES = {
+    "sgd": {"refine": False, "n_components": 48, "alpha": 1e-4, "max_iter": 5},
+    "ridge": {"refine": False, "n_components": 48, "alpha": 1e-4, "solver": "ridge"},
+    "refined": {"n_components": 48, "max_iter": 30},
+}
+every_mode = pytest.mark.parametrize("mode", MODES)
+
+
+def classifier(mode, **settings):
+    return OptimizedRFClassifier(**{"random_state": 0, **MODES[mode], **settings})
+
+
+def curved(n_rows, n_columns=4, n_classes=2, seed=0):
+    """Normal rows, whose class is a noiseless, non-linear function of the first three columns."""
+    X = np.random.default_rng(seed).normal(size=(n_rows, n_columns))
+    score = np.sin(1.5 * X[:, 0]) + 0.7 * X[:, 1] * X[:, 2] + 0.5 * X[:, 1]
+    return X, np.digitize(score, np.linspace(-1.5, 1.5, n_classes + 1)[1:-1])
+
+
+def features(model, X):
+    """φ(x), in float64."""
+    angles = -2 * np.pi * (X - model.center_) @ model.frequencies_.T.astype(np.float64)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(X), -1)
+
+
+def assert_same_model(one, other):
+    for name in ("center_", "frequencies_", "fourier_coef_", "intercept_", "temperature_"):
+        np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)

@@ -1,0 +1,167 @@
+"""Threads, forks, signals and memory caps. No test is timed: a deadline only catches a hang."""
+
+import copy
+import os
+import subprocess
+import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from support import assert_same_model, classifier, curved, every_mode
+
+from optimized_rf import OptimizedRFClassifier, _core
+
+X, y = curved(7000, n_classes=3)
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's process controls")
+
+
+def run(script):
+    """Runs a script in a process of its own, and returns what it prints."""
+    preamble = "import os, numpy as np\nfrom support import *\nfrom optimized_rf import *\n"
+    path = os.pathsep.join([str(Path(__file__).parent), *sys.path])
+    done = subprocess.run(
+        [sys.executable, "-c", preamble + textwrap.dedent(script)],
+        env=os.environ | {"PYTHONPATH": path},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()
+
+
+@pytest.mark.parametrize("settings", [{}, {"refine": False}, {"refine": False, "solver": "ridge"}])
+def test_the_model_has_the_same_bits_on_any_number_of_threads(settings, monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    first, *others = (
+        OptimizedRFClassifier(144, n_jobs=n_jobs, random_state=0, **settings).fit(X, y)
+        for n_jobs in (1, 2, 5)
+    )
+    for other in others:
+        assert_same_model(first, other)
+        np.testing.assert_array_equal(first.predict_proba(X), other.predict_proba(X))
+
+
+@every_mode
+def test_many_python_threads_fit_and_predict_at_once(mode):
+    shared = classifier(mode).fit(X[:500], y[:500])
+
+    def work(_):
+        return classifier(mode).fit(X[:500], y[:500]), shared.decision_function(X)
+
+    with ThreadPoolExecutor(8) as pool:
+        for model, scores in pool.map(work, range(8)):
+            assert_same_model(model, shared)
+            np.testing.assert_array_equal(scores, shared.decision_function(X))
+
+
+@on_linux
+def test_fit_and_predict_work_after_a_fork():
+    assert run("""
+        import multiprocessing
+        X, y = curved(40_000)
+        def work(_):
+            return classifier("refined", max_iter=2, n_jobs=2).fit(X, y).score(X, y)
+        before = work(0)
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            print(pool.map(work, range(2)) == [before] * 2)
+    """) == ["True"]
+
+
+@on_linux
+def test_ctrl_c_stops_calls_that_would_take_hours_and_keeps_the_model():
+    calls = run("""
+        import copy, signal, threading
+        X, y = curved(20_000)
+        model = classifier("sgd").fit(X, y)
+        earlier = copy.deepcopy(model)
+        huge = classifier("sgd", n_components=2**17, gamma=1.0, sampler="plain", max_iter=1)
+        huge.fit(X[:8], y[:8])
+        many_X, many_y = np.tile(X, (200, 1)), np.tile(y, 200)
+        for call in [
+            lambda: model.set_params(max_iter=10**9).fit(X, y),
+            lambda: model.set_params(refine=True).fit(X, y),
+            lambda: model.set_params(refine=False, solver="ridge", n_components=2048, gamma=1.0)
+                .fit(many_X, many_y),
+            lambda: OptimizedRFSampler(10**5, max_samples=3000, alpha=1e-9, gamma=0.3).fit(X),
+            lambda: huge.predict(many_X),
+            lambda: huge.partial_fit(many_X, many_y),
+        ]:
+            threading.Timer(1.0, signal.raise_signal, [signal.SIGINT]).start()
+            try:
+                call()
+            except KeyboardInterrupt:
+                assert_same_model(model, earlier)
+                print("stopped")
+    """)
+    assert calls == ["stopped"] * 6
+
+
+@on_linux
+def test_a_memory_cap_gives_a_memory_error_that_names_the_parameter():
+    messages = run("""
+        import resource
+        X, y = curved(17_000, n_columns=400)
+        sampler = OptimizedRFSampler(2**16, sampler="plain").fit(X[:9, :4])
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + 2**30,) * 2)
+        for call in [
+            lambda: OptimizedRFClassifier(2**20).fit(X, y),
+            lambda: OptimizedRFClassifier(8192, solver="ridge").fit(X, y),
+            lambda: OptimizedRFClassifier(max_samples=16_384).fit(X, y),
+            lambda: sampler.transform(X[:, :4]),
+        ]:
+            try:
+                call()
+            except MemoryError as error:
+                print(str(error).split("lower ")[1])
+        print(classifier("sgd").fit(X[:, :4], y).score(X[:, :4], y) > 0.8)
+    """)
+    expected = ["n_components", "n_components", "max_samples", "the number of rows in one call"]
+    assert messages == [*expected, "True"]
+
+
+def threads_used(monkeypatch, **settings):
+    seen, fit = [], _core.fit
+    monkeypatch.setattr(_core, "fit", lambda *call: seen.append(call[1]["threads"]) or fit(*call))
+    classifier("sgd", **settings).fit(X[:50], y[:50])
+    return seen[-1]
+
+
+@pytest.mark.parametrize("variable", ["OMP_NUM_THREADS", "RAYON_NUM_THREADS"])
+def test_thread_limits_in_the_environment_are_honoured(variable, monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    for name in ("OMP_NUM_THREADS", "RAYON_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    assert [threads_used(monkeypatch, n_jobs=n) for n in (None, -1, -3, 99)] == [8, 8, 6, 8]
+    monkeypatch.setenv(variable, "3")
+    assert [threads_used(monkeypatch, n_jobs=n) for n in (None, -1, 5)] == [3, 3, 5]
+
+
+@on_linux
+def test_cpu_affinity_is_honoured(monkeypatch):
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(allowed)])
+    try:
+        assert threads_used(monkeypatch) == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def test_joblib_workers_share_the_cores(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    asked = joblib.Parallel(2)(joblib.delayed(OptimizedRFClassifier()._threads)() for _ in range(2))
+    assert sum(asked) <= max(2, joblib.cpu_count())
+
+
+def test_an_exception_from_the_progress_bar_stops_the_fit_and_keeps_the_model(monkeypatch):
+    model = classifier("sgd").fit(X, y)
+    earlier = copy.deepcopy(model)
+    monkeypatch.setattr("tqdm.auto.tqdm.set_postfix_str", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        model.set_params(verbose=True, max_iter=10**9).fit(X, y)
+    assert_same_model(model, earlier)

@@ -1,0 +1,100 @@
+"""Stored models."""
+
+import pickle
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+import skops.io
+from support import MODES, classifier, curved, every_mode
+
+from optimized_rf import OptimizedRFClassifier, OptimizedRFSampler
+
+X, y = curved(400, n_classes=3)
+STORED = Path(__file__).parent / "stored"
+
+
+def through_pickle(model, path):
+    return pickle.loads(pickle.dumps(model))
+
+
+def through_joblib(model, path):
+    joblib.dump(model, path)
+    return joblib.load(path, mmap_mode="r")
+
+
+def through_skops(model, path):
+    skops.io.dump(model, path)
+    untrusted = skops.io.get_untrusted_types(file=path)
+    assert untrusted == [f"{type(model).__module__}.{type(model).__name__}"]
+    return skops.io.load(path, trusted=untrusted)
+
+
+@pytest.mark.parametrize("store", [through_pickle, through_joblib, through_skops])
+def test_round_trips_give_identical_results(store, tmp_path):
+    for mode in MODES:
+        model = classifier(mode).fit(X, y).partial_fit(X, y)
+        restored = store(model, tmp_path / mode)
+        np.testing.assert_array_equal(restored.predict_proba(X), model.predict_proba(X))
+        scores = [each.partial_fit(X, y).decision_function(X) for each in (model, restored)]
+        np.testing.assert_array_equal(*scores)
+    sampler = OptimizedRFSampler(5).fit(X)
+    np.testing.assert_array_equal(store(sampler, tmp_path / "s").transform(X), sampler.transform(X))
+
+
+@every_mode
+def test_the_state_is_plain_and_does_not_grow_with_the_rows(mode):
+    def is_plain(value):
+        if isinstance(value, dict):
+            return all(map(is_plain, value.values()))
+        return value is None or type(value) in (np.ndarray, int, float, bool, str)
+
+    few, many = (classifier(mode, max_iter=2).fit(*curved(n)) for n in (1000, 30_000))
+    assert is_plain(many.__getstate__())
+    assert len(pickle.dumps(many)) < len(pickle.dumps(few)) + 1000
+
+
+def restore(**changes):
+    state = classifier("sgd").fit(X, y).partial_fit(X, y).__getstate__()
+    state |= {name: change(state[name]) for name, change in changes.items()}
+    OptimizedRFClassifier().__setstate__({k: v for k, v in state.items() if v is not Ellipsis})
+
+
+def test_a_newer_format_asks_for_an_upgrade():
+    with pytest.raises(ValueError, match=r"format version 2.*upgrade optimized-rf"):
+        restore(_format_version=lambda version: version + 1)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"_format_version": lambda _: ...},
+        {"frequencies_": lambda _: ...},
+        {"frequencies_": lambda array: array[:-1]},
+        {"fourier_coef_": lambda array: array * np.inf},
+        {"classes_": lambda array: array[:2]},
+        {"temperature_": lambda _: -1.0},
+        {"n_features_in_": lambda _: 9},
+        {"_state": lambda _: None},
+        {"_state": lambda state: state | {"iterates": state["iterates"][1:]}},
+        {"_state": lambda state: state | {"gain": state["gain"] * np.nan}},
+        {"_state": lambda state: state | {"sentinels": np.array([99.0, 1, 0])}},
+    ],
+)
+def test_a_damaged_model_is_refused_on_loading(change):
+    with pytest.raises(ValueError, match="the model is damaged"):
+        restore(**change)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda path: path.stem)
+def test_every_released_format_opens_whole(path):
+    """Each file holds rows, labels, and models with the results that they gave when stored."""
+    stored = pickle.loads(path.read_bytes())
+    rows, labels = stored["X"], stored["y"]
+    for model, expected in stored["classifiers"]:
+        np.testing.assert_allclose(model.predict_proba(rows), expected, atol=1e-4)
+        before = model.score(rows, labels)
+        assert model.partial_fit(rows, labels).score(rows, labels) > before - 0.1
+    sampler, expected = stored["sampler"]
+    np.testing.assert_allclose(sampler.transform(rows), expected, atol=1e-4)

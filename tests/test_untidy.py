@@ -1,0 +1,220 @@
+"""Untidy but ordinary input gives what the clean version gives."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support import assert_same_model, classifier, curved, every_mode
+
+from optimized_rf import OptimizedRFClassifier
+
+X, y = curved(3000, n_columns=5)
+
+
+def accuracy(X, y=y, mode="refined", **settings):
+    return classifier(mode, **settings).fit(X[:1500], y[:1500]).score(X[1500:], y[1500:])
+
+
+def misaligned(X):
+    copy = np.zeros(X.nbytes + 1, np.uint8)[1:].view(X.dtype).reshape(X.shape)
+    copy[:] = X
+    assert not copy.flags.aligned
+    return copy
+
+
+LAYOUTS = {
+    "fortran": np.asfortranarray,
+    "strided": lambda X: np.repeat(X, 2, axis=1)[:, ::2],
+    "reversed": lambda X: X[::-1].copy()[::-1],
+    "misaligned": misaligned,
+    "big-endian": lambda X: X.astype(">f8"),
+    "list": np.ndarray.tolist,
+    "masked": np.ma.array,
+    "csr": sparse.csr_array,
+    "csc": sparse.csc_matrix,
+    "coo": sparse.coo_array,
+} | {
+    name: lambda X, name=name: X.astype(name)
+    for name in ("float16", "float32", "longdouble", "int8", "uint16", "int64", "object")
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layout_and_dtype_change_nothing(layout):
+    whole = np.round(10 * X[:300] + 40).clip(0)
+    clean = classifier("sgd").fit(whole, y[:300])
+    model = classifier("sgd").fit(LAYOUTS[layout](whole), y[:300])
+    assert_same_model(model, clean)
+    scores = model.decision_function(LAYOUTS[layout](whole))
+    np.testing.assert_array_equal(scores, clean.decision_function(whole))
+
+
+def test_unsorted_and_repeated_sparse_entries_are_summed_without_changing_the_input():
+    model = classifier("sgd").fit(X, y)
+    row = sparse.csr_matrix(([1.0, 2.0, 0.5], [3, 0, 3], [0, 3]), shape=(1, 5))
+    assert model.decision_function(row) == model.decision_function([[2, 0, 0, 1.5, 0]])
+    assert row.indices.tolist() == [3, 0, 3]
+
+
+def test_a_read_only_memory_map_is_used_in_place(tmp_path):
+    rows, labels = curved(60_000, n_columns=40)
+    np.save(tmp_path / "X.npy", rows.astype(np.float32))
+    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
+    tracemalloc.start()
+    score = classifier("sgd", max_iter=1, gamma=0.01).fit(mapped, labels).score(mapped, labels)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert score > 0.6
+    assert peak < mapped.nbytes / 2
+
+
+@every_mode
+def test_units_and_offsets_change_nothing(mode):
+    wild = X * [1e-9, 1e6, 1e-20, 1e25, 1] + [0, 1e9, 0, 0, 1.7e9]
+    assert accuracy(wild, mode=mode) == pytest.approx(accuracy(X, mode=mode), abs=0.01)
+
+
+@every_mode
+@pytest.mark.parametrize("sentinel", [999_999, -999, 9_999_999])
+def test_a_sentinel_is_as_good_as_the_median(mode, sentinel):
+    marked, imputed = X.copy(), X.copy()
+    missing = np.random.default_rng(0).random(X.shape) < 0.04
+    marked[missing], imputed[missing] = sentinel, 0
+    assert accuracy(marked, mode=mode) > accuracy(imputed, mode=mode) - 0.015
+
+
+def test_a_sentinel_beyond_float32_is_not_silent():
+    marked = X.copy()
+    marked[::25, 2] = -1e10
+    with pytest.warns(UserWarning, match="Column 2 often holds -1e\\+10"):
+        model = classifier("refined").fit(marked[:1500], y[:1500])
+    assert model.score(X[1500:], y[1500:]) > accuracy(X) - 0.015
+
+
+def test_a_sentinel_that_tells_the_class_is_learnt():
+    marked, labels = X.copy(), y.copy()
+    marked[::20, 4], labels[::20] = 999_999, 2
+    model = classifier("refined").fit(marked[:1500], labels[:1500])
+    assert np.mean(model.predict(marked[1500::20]) == 2) > 0.95
+
+
+def test_outliers_set_no_scale_even_in_a_mostly_zero_column():
+    generator = np.random.default_rng(0)
+    clean = np.c_[X[:, :3], X[:, 3] * (generator.random(len(X)) < 0.05), X[:, 4] > 1.5]
+    dirty = clean.copy()
+    dirty[::150, :2] = generator.normal(size=(20, 2)) * 1e5
+    dirty[::30, 3:] = 999_999
+    gammas = [classifier("refined", max_iter=1).fit(rows, y).gamma_ for rows in (clean, dirty)]
+    np.testing.assert_allclose(*(gamma / gamma[2] for gamma in gammas), rtol=0.2)
+
+
+@every_mode
+def test_constant_columns_are_ignored(mode):
+    padded = np.c_[np.zeros(len(X)), X, np.full(len(X), 1e12)]
+    model = classifier(mode).fit(padded[:1500], y[:1500])
+    padded[:, [0, -1]] = 7.0
+    assert model.score(padded[1500:], y[1500:]) == pytest.approx(accuracy(X, mode=mode), abs=0.01)
+
+
+@every_mode
+def test_duplicate_rows_do_no_harm(mode):
+    settings = {"gamma": 0.2, "n_components": 128}
+    model = classifier(mode, **settings).fit(np.repeat(X[:1500], 3, axis=0), np.repeat(y[:1500], 3))
+    assert model.score(X[1500:], y[1500:]) > accuracy(X, mode=mode, **settings) - 0.015
+
+
+@every_mode
+def test_identical_rows_give_the_class_shares(mode):
+    labels = np.arange(400) % 4 == 0
+    model = classifier(mode).fit(np.ones((400, 3)), labels)
+    assert model.predict_proba([[1, 1, 1]])[0, 1] == pytest.approx(0.25, abs=0.04)
+
+
+@every_mode
+def test_a_zero_weight_is_a_dropped_row(mode):
+    rows, weights = X[:600].copy(), np.random.default_rng(0).random(600)
+    rows[::3], weights[::3] = 1e6, 0
+    kept = weights > 0
+    weighted = classifier(mode).fit(rows, y[:600], sample_weight=weights)
+    assert_same_model(weighted, classifier(mode).fit(rows[kept], y[:600][kept], weights[kept]))
+
+
+@every_mode
+@pytest.mark.parametrize("scale", [2.0**-1000, 2.0**1000])
+def test_only_the_ratios_of_weights_matter(mode, scale):
+    weights = np.random.default_rng(0).uniform(0.1, 3, 400)
+    models = (classifier(mode).fit(X[:400], y[:400], weights * factor) for factor in (1, scale))
+    assert_same_model(*models)
+
+
+@every_mode
+def test_balanced_classes_count_sample_weights(mode):
+    rows, labels = np.zeros((600, 1)), np.arange(600) % 3 == 0
+    model = classifier(mode, class_weight="balanced")
+    model.fit(rows, labels, sample_weight=np.where(labels, 20.0, 1.0))
+    assert model.predict_proba([[0]])[0, 1] == pytest.approx(0.5, abs=0.06)
+
+
+@every_mode
+def test_class_weights_are_sample_weights(mode):
+    by_class = classifier(mode, class_weight={1: 4.0}).fit(X[:400], y[:400])
+    assert_same_model(by_class, classifier(mode).fit(X[:400], y[:400], 1.0 + 3 * y[:400]))
+
+
+@every_mode
+def test_minus_one_is_a_label(mode):
+    model = classifier(mode).fit(X[:400], 2 * y[:400] - 1, X_unlabeled=X[400:])
+    assert model.classes_.tolist() == [-1, 1]
+    assert model.score(X, 2 * y - 1) > 0.8
+
+
+def test_rows_sorted_by_class_are_shuffled():
+    order = np.r_[np.argsort(y[:1500]), 1500:3000]
+    sorted_score = accuracy(X[order], y[order], "sgd", max_iter=1)
+    assert sorted_score > accuracy(X, y, "sgd", max_iter=1) - 0.02
+
+
+@pytest.mark.parametrize("settings", [{}, {"refine": False}, {"refine": False, "solver": "ridge"}])
+@pytest.mark.parametrize("labels", ["ab", "abc", "aab", "aabb", "aaaaaaabbbbbbbc"])
+def test_tiny_tables_and_lone_classes_fit(settings, labels):
+    rows = [[ord(label) + 0.01 * place] for place, label in enumerate(labels)]
+    model = OptimizedRFClassifier(random_state=0, **settings).fit(rows, list(labels))
+    assert model.classes_.tolist() == sorted(set(labels))
+    assert model.score(rows, list(labels)) > 0.9
+
+
+@every_mode
+def test_far_rows_get_finite_scores(mode):
+    model = classifier(mode).fit(X[:300] * 1e-6, y[:300])
+    far = np.array([[1e3], [1e30], [-1e38], [1e300]]) * np.ones(5)
+    bound = np.abs(model.fourier_coef_).sum() + np.abs(model.intercept_).sum()
+    assert (np.abs(model.decision_function(far)) <= bound).all()
+
+
+def test_thousands_of_columns_work():
+    generator = np.random.default_rng(0)
+    labels = np.arange(400) % 2
+    rows = generator.normal(size=(400, 3000)) + 0.3 * labels[:, None]
+    model = classifier("refined", n_components=16, max_iter=10).fit(rows[:200], labels[:200])
+    assert model.score(rows[200:], labels[200:]) > 0.9
+
+
+def test_wide_sparse_rows_are_never_densified():
+    # 16 GB if dense. Each class favours columns of its own.
+    generator = np.random.default_rng(0)
+    labels = np.arange(20_000) % 2
+    columns = generator.integers(100_000, size=(20_000, 20))
+    columns[:, :3] = generator.integers(50, size=(20_000, 3)) + 50 * labels[:, None]
+    rows = sparse.csr_array((np.ones(columns.size), columns.ravel(), np.arange(0, 400_001, 20)))
+    model = classifier("refined", n_components=16, max_iter=2).fit(rows[:15_000], labels[:15_000])
+    assert model.score(rows[15_000:], labels[15_000:]) > 0.95
+
+
+@every_mode
+def test_inputs_are_left_unchanged(mode):
+    inputs = [X[:300].copy(), y[:300].copy(), np.linspace(0, 2, 300), X[300:400].copy()]
+    before = [array.copy() for array in inputs]
+    classifier(mode, class_weight="balanced").fit(*inputs).predict_proba(inputs[0])
+    for array, original in zip(inputs, before, strict=True):
+        np.testing.assert_array_equal(array, original)
