@@ -1,4 +1,11 @@
 //! Kernel classification with optimized random Fourier features.
+//!
+//! [`Parameters::fit`] turns [`Examples`] into a [`Model`], choosing every open setting on
+//! held-out rows. Input is borrowed as [`Rows`], and a [`Context`] supplies the threads.
+//!
+//! ```
+#![doc = include_str!("../examples/rings.rs")]
+//! ```
 
 mod context;
 mod data;

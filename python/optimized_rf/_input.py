@@ -61,9 +61,13 @@ def count_rows(rows: Rows) -> int:
     return len(rows[2]) - 1 if isinstance(rows, tuple) else len(rows)
 
 
-def column_label(names: Any, column: int) -> str:
-    """A column as messages name it."""
+def _label(names: Any, column: int) -> str:
     return str(column) if names is None else repr(str(names[column]))
+
+
+def column_label(estimator: Any, column: int) -> str:
+    """One of the estimator's columns, as messages name it."""
+    return _label(getattr(estimator, "feature_names_in_", None), column)
 
 
 @contextmanager
@@ -72,9 +76,8 @@ def naming_columns(estimator: Any) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        names = getattr(estimator, "feature_names_in_", None)
-        named = re.sub(r"(?<=in column )\d+", lambda m: column_label(names, int(m[0])), str(error))
-        error.args = (named,)
+        number = re.compile(r"(?<=in column )\d+")
+        error.args = (number.sub(lambda found: column_label(estimator, int(found[0])), str(error)),)
         raise
 
 
@@ -127,7 +130,7 @@ def _refuse_non_numbers(X: Any, name: str) -> None:
                 problem, advice = "a missing value", "impute it, for example with SimpleImputer"
             else:
                 continue
-            label = column_label(getattr(X, "columns", None), column)
+            label = _label(getattr(X, "columns", None), column)
             message = f"{name} has {problem} in column {label} (first at row {row}); {advice}"
             raise ValueError(message) from None
 

@@ -11,6 +11,9 @@ use crate::simd::{self, Matrix, Sparse, View};
 /// Training clips z here, which only keeps its products finite.
 const FARTHEST: f64 = 1e12;
 
+/// Past this many scales, an f32 phase keeps no fraction of a cycle.
+const FARTHEST_SENTINEL: f64 = 3e7;
+
 /// A far, repeated value of a column, such as 999999, and the z that training sees instead.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Sentinel {
@@ -65,6 +68,12 @@ impl Encoding {
         self.center.len()
     }
 
+    /// Whether a model can read `sentinel` as its stand-in.
+    pub fn can_resolve(&self, sentinel: &Sentinel) -> bool {
+        let distance = (sentinel.value - self.center[sentinel.column]).abs();
+        distance * self.gain[sentinel.column] < FARTHEST_SENTINEL && distance < f32::MAX.into()
+    }
+
     /// Whether training skips the zeros of z. It follows from the values, not from how they
     /// are stored, so that sparse and dense input give the same model.
     pub fn is_sparse(&self) -> bool {
@@ -106,7 +115,8 @@ impl Encoding {
 
     /// Fills `block` with z for the rows `ids`.
     pub fn load(&self, rows: &Rows, ids: &[u32], block: &mut Block) {
-        let ids = ids.iter().map(|&i| i as usize);
+        let count = ids.len();
+        let ids = ids.chunks(64).inspect(|ids| rows.touch(ids)).flatten().map(|&i| i as usize);
         block.is_sparse = self.is_sparse();
         if block.is_sparse {
             block.sparse.clear();
@@ -114,7 +124,7 @@ impl Encoding {
                 block.sparse.push(z.iter().map(|&(j, z)| (j, z as f32)))
             });
         }
-        block.dense.reshape(ids.len(), self.n_columns());
+        block.dense.reshape(count, self.n_columns());
         let (mut buffer, mut filled) = (Vec::new(), Vec::new());
         for (i, out) in ids.zip(block.dense.rows_mut()) {
             let row = rows.row(i, &mut buffer);

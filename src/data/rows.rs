@@ -187,6 +187,25 @@ impl<'a> Rows<'a> {
         }
     }
 
+    /// Reads a little of each of the rows `ids`. These reads do not wait for one another, so
+    /// rows in a random order reach the cache together instead of one by one.
+    pub(crate) fn touch(&self, ids: &[u32]) {
+        let (row_stride, column_stride) = match self.layout {
+            Layout::RowMajor => (self.n_columns, 1),
+            Layout::ColumnMajor => (1, self.n_rows),
+            Layout::Sparse { .. } => return,
+        };
+        for column in [0, self.n_columns - 1] {
+            let places = ids.iter().map(|&i| i as usize * row_stride + column * column_stride);
+            std::hint::black_box(match self.values {
+                Values::F32(values) => {
+                    places.fold(0, |bits, at| bits ^ u64::from(values[at].to_bits()))
+                }
+                Values::F64(values) => places.fold(0, |bits, at| bits ^ values[at].to_bits()),
+            });
+        }
+    }
+
     /// Refuses the first NaN or infinity in the rows `ids` of the argument named `input`.
     pub(crate) fn require_finite(
         &self,

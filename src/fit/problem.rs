@@ -2,11 +2,11 @@
 
 use crate::context::Context;
 use crate::data::Examples;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require_memory};
 use crate::kernel::Kernel;
 use crate::parameters::{Parameters, Solver};
 use crate::random::Seed;
-use crate::sampling::{Alpha, Frequencies, Sample, Source};
+use crate::sampling::{Alpha, Frequencies, Landmarks, Sample, Source};
 use crate::search::refined::Candidate;
 use crate::train::refine::{RUNGS, Recipe};
 use crate::train::ridge::Statistics;
@@ -23,6 +23,22 @@ pub(crate) struct Problem<'a> {
     pub ids: Vec<u32>,
     pub kernel: Kernel,
     pub parameters: &'a Parameters,
+}
+
+/// Refuses sizes that the user set and memory cannot hold, before the search spends any time.
+fn require_room(examples: &Examples, parameters: &Parameters) -> Result<()> {
+    let n_rows = examples.rows.n_rows() + examples.unlabeled.map_or(0, |rows| rows.n_rows());
+    Landmarks::require_room(parameters.max_samples.unwrap_or(0).min(n_rows), &examples.rows)?;
+    let count = parameters.n_components.unwrap_or(0);
+    if parameters.solver == Solver::Ridge {
+        Statistics::require_room(count, examples.n_outputs())?;
+    }
+    // Refinement holds Adam's two moments, and a copy of each while it starts.
+    let (copies, size) = (
+        if parameters.refine { 8 } else { 3 },
+        examples.rows.n_columns() + 2 * examples.n_outputs(),
+    );
+    require_memory("the model", "n_components", 4 * copies * count * size)
 }
 
 impl<'a> Problem<'a> {
@@ -45,6 +61,7 @@ impl<'a> Problem<'a> {
                 "there is nothing to fit: X has no rows, or every sample_weight is zero".into(),
             ));
         }
+        require_room(examples, parameters)?;
         context.begin("scaling");
         let seed = Seed(parameters.seed).child(Self::SURVEY);
         let mut kernel =

@@ -262,10 +262,12 @@ impl Memory {
             gain: encoding.gain.iter().map(|&gain| if gain > 0.0 { gain } else { 1.0 }).collect(),
             ..encoding.clone()
         };
+        let mut varied = vec![0; encoding.n_columns()];
         let (mut far, mut reach) =
             (vec![0; encoding.n_columns()], vec![0.0_f64; encoding.n_columns()]);
         probe.encode_sparse(&examples.rows, ids.iter().map(|&row| row as usize), |z| {
             for &(j, z) in z {
+                varied[j as usize] += 1;
                 far[j as usize] += usize::from(z.abs() > FAR);
                 reach[j as usize] = reach[j as usize].max(z.abs());
             }
@@ -275,7 +277,9 @@ impl Memory {
         {
             if *gain == 0.0 && can_adopt && reach[j] > 1.0 / crate::limits::SCALE {
                 *gain = 2.0 / reach[j];
-            } else if *gain == 0.0 || far[j] >= (ids.len() / 4).max(4) {
+            } else if (*gain == 0.0 && 10 * varied[j] > ids.len())
+                || far[j] >= (ids.len() / 4).max(4)
+            {
                 misscaled = Some(j);
             }
         }

@@ -5,7 +5,7 @@
 use faer::Mat;
 
 use crate::context::Context;
-use crate::data::{Encoding, Population};
+use crate::data::{Encoding, Population, Rows};
 use crate::error::{Result, require_memory};
 use crate::linalg;
 use crate::random::Seed;
@@ -30,12 +30,7 @@ impl Landmarks {
         seed: Seed,
     ) -> Result<Self> {
         let count = count.min(population.len());
-        // The Gram matrix, its factor, the inverse factor, and the rows twice over.
-        require_memory(
-            "the sampler",
-            "max_samples",
-            count * (24 * count + 48 * population.rows.row_length()),
-        )?;
+        Self::require_room(count, &population.rows)?;
         let sample = population.sample(count, seed);
         let mut rows = Sparse::default();
         for (source, ids) in &sample {
@@ -48,6 +43,11 @@ impl Landmarks {
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
         Ok(Self { rows, weights, n_columns: gamma.len() })
+    }
+
+    /// For the Gram matrix of `count` of `rows`, its factor and the inverse factor.
+    pub fn require_room(count: usize, rows: &Rows) -> Result<()> {
+        require_memory("the sampler", "max_samples", count * (24 * count + 48 * rows.row_length()))
     }
 
     pub fn len(&self) -> usize {

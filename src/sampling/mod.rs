@@ -36,7 +36,7 @@ pub(crate) struct Frequencies {
 impl Frequencies {
     /// Draws from τ alone. `gamma` is the kernel's, in z.
     pub fn plain(gamma: &[f64], count: usize, seed: Seed, context: &Context) -> Result<Self> {
-        Self::from_draws(&Draw::from_spectrum(gamma.len(), count, seed, context)?, gamma, context)
+        Self::from_draws(&Draw::from_spectrum(gamma, count, seed, context)?, gamma, context)
     }
 
     fn from_draws(draws: &[Draw], gamma: &[f64], context: &Context) -> Result<Self> {
@@ -77,7 +77,7 @@ struct Draw {
 
 impl Draw {
     fn from_spectrum(
-        n_columns: usize,
+        gamma: &[f64],
         count: usize,
         seed: Seed,
         context: &Context,
@@ -85,12 +85,15 @@ impl Draw {
         require_memory(
             "the frequencies",
             "n_components",
-            simd::padded(count) * (8 * n_columns + 2 * size_of::<Self>()),
+            simd::padded(count) * (8 * gamma.len() + 2 * size_of::<Self>()),
         )?;
         let groups = context.map((0..count).step_by(64), |first| {
             let draw = |m| {
                 let mut generator = seed.child(m).generator();
-                let omega = (0..n_columns).map(|_| generator.sample(StandardNormal)).collect();
+                // An ignored column takes nothing from the stream, so it changes no other.
+                let mut normal =
+                    |&gamma: &f64| if gamma > 0.0 { generator.sample(StandardNormal) } else { 0.0 };
+                let omega = gamma.iter().map(&mut normal).collect();
                 context.check().map(|()| Self { omega, generator })
             };
             (first..count.min(first + 64)).map(draw).collect::<Result<Vec<_>>>()
@@ -112,7 +115,7 @@ fn optimized(
     let components = WeightedIndex::new(&leverage.masses).map_err(|_| {
         Error::Invalid("alpha is so large that no feature has any leverage; lower it".into())
     })?;
-    let mut draws = Draw::from_spectrum(gamma.len(), count, seed, context)?;
+    let mut draws = Draw::from_spectrum(gamma, count, seed, context)?;
     let mut groups = BTreeMap::<usize, Vec<&mut Draw>>::new();
     for draw in &mut draws {
         if !draw.generator.random_bool(q_min) {

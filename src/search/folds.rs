@@ -11,8 +11,9 @@ use crate::train::calibrate::Scored;
 const WANTED_HELD: usize = 1500;
 /// A large table holds out one part in eight, and never more than this many rows.
 const MOST_HELD: usize = 16_000;
-/// The search sees at most this many values of z, which bounds its memory.
-const MOST_VALUES: f64 = (1 << 22) as f64;
+/// The pool holds this many values of z, or an eighth of the table if that is more, which
+/// keeps the search's memory well below a large input's.
+const POOL_VALUES: f64 = (1 << 21) as f64;
 
 /// One division of the pool.
 #[derive(Debug)]
@@ -45,7 +46,8 @@ pub(crate) struct Folds {
 impl Folds {
     pub fn new(problem: &Problem, context: &Context) -> Result<Self> {
         let (examples, encoding) = (&problem.examples, &problem.kernel.encoding);
-        let most = ((MOST_VALUES / (encoding.row_length() + 4.0)) as usize).max(2 * MOST_HELD);
+        let affordable = (POOL_VALUES / (encoding.row_length() + 4.0)) as usize;
+        let most = affordable.max(problem.ids.len() / 8).max(MOST_HELD);
         let [(_, pool), _] =
             examples.labelled(&problem.ids).sample(most, problem.seed(Problem::POOL));
         let pool = shuffled(pool, problem.seed(Problem::POOL).child(0));

@@ -16,7 +16,7 @@ macro_rules! kernel {
         pub fn $name($($argument: $type),*) $(-> $result)? {
             #[inline(always)]
             fn body<$S: Simd>($simd: $S, $($argument: $type),*) $(-> $result)? $body
-            fearless_simd::dispatch!(crate::simd::level(), simd => body(simd, $($argument),*))
+            fearless_simd::dispatch!(super::level(), simd => body(simd, $($argument),*))
         }
     };
 }

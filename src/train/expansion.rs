@@ -134,9 +134,12 @@ impl Frequencies {
         for (row, gain) in self.matrix.rows().zip(&encoding.gain) {
             raw.extend(row[..self.count].iter().map(|&v| (f64::from(v) * gain) as f32));
         }
-        for sentinel in &encoding.sentinels {
+        for sentinel in encoding.sentinels.iter().filter(|sentinel| encoding.can_resolve(sentinel))
+        {
             let j = sentinel.column;
-            let gap = sentinel.value - encoding.center[j] - sentinel.stand_in / encoding.gain[j];
+            // The distance as prediction will round it.
+            let gap = f64::from((sentinel.value - encoding.center[j]) as f32)
+                - sentinel.stand_in / encoding.gain[j];
             for v in &mut raw[j * self.count..][..self.count] {
                 *v = ((f64::from(*v) * gap).round() / gap) as f32;
             }

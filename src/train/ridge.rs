@@ -28,13 +28,18 @@ impl Statistics {
     /// For `count` frequencies.
     pub fn new(count: usize, n_outputs: usize) -> Result<Self> {
         let size = 2 * simd::padded(count) + 1;
-        // Solving holds the sums, their centred copy and its factor.
+        Self::require_room(count, n_outputs)?;
+        Ok(Self(Mat::zeros(size + n_outputs, size)))
+    }
+
+    /// For the sums, their centred copy and its factor.
+    pub fn require_room(count: usize, n_outputs: usize) -> Result<()> {
+        let size = 2 * simd::padded(count) + 1;
         require_memory(
             "the ridge solver",
             "n_components",
             8 * (size + n_outputs) * (3 * size + BLOCK_ROWS),
-        )?;
-        Ok(Self(Mat::zeros(size + n_outputs, size)))
+        )
     }
 
     /// Adds the rows `ids`.

@@ -19,7 +19,7 @@ use crate::simd;
 
 /// The intercept moves as a constant feature with this share of ‖φ‖² would: enough to settle
 /// with the coefficients, too little to unsettle them.
-const INTERCEPT_SHARE: f64 = 1.0 / 16.0;
+const INTERCEPT_SHARE: f64 = 1.0 / 8.0;
 
 /// One score's iterate, and two running sums of it.
 #[derive(Debug, Clone)]
@@ -78,7 +78,8 @@ impl Learner {
         let rate = weight / (m + objective.penalty * t as f64);
         let residual = score + self.intercept - y;
         let mut pull = rate * residual;
-        let mut decay = rate * objective.penalty;
+        // It passes 1 only at t = 0, where a is zero.
+        let mut decay = (rate * objective.penalty).min(1.0);
         if objective.fit_intercept {
             self.intercept -= INTERCEPT_SHARE * m * pull;
         }
