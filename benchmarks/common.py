@@ -1,6 +1,9 @@
 """What the benchmarks share: the data sets, their tuned SVCs, timing and tables."""
 
 import argparse
+import multiprocessing
+import resource
+import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -111,3 +114,15 @@ def print_header(*cells):
     print()
     print_row(*cells)
     print_row(*["---"] * len(cells))
+
+
+def in_own_process(call, *arguments):
+    """Runs a call in a fork, where its memory can be measured apart."""
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply(call, arguments)
+
+
+def peak_megabytes():
+    """The most memory that this process has held. A fork starts from what it holds at birth."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
