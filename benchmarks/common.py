@@ -118,8 +118,14 @@ def print_header(*cells):
 
 def in_own_process(call, *arguments):
     """Runs a call in a fork, where its memory can be measured apart."""
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        return pool.apply(call, arguments)
+    forks = multiprocessing.get_context("fork")
+    receiver, sender = forks.Pipe(duplex=False)
+    process = forks.Process(target=lambda: sender.send(call(*arguments)))
+    process.start()
+    sender.close()
+    result = receiver.recv()
+    process.join()
+    return result
 
 
 def peak_megabytes():

@@ -34,12 +34,7 @@ def wide(n_rows, n_columns):
     return X, y
 
 
-# The forks read the table from here, since an argument would be copied to them.
-TABLE = []
-
-
-def measure(settings):
-    X, y = TABLE
+def measure(X, y, settings):
     if isinstance(X, np.memmap):
         # The file's own pages are the input, not extra memory.
         X.sum()
@@ -49,9 +44,8 @@ def measure(settings):
 
 
 def report(name, X, y, **settings):
-    TABLE[:] = X, y
     size = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
-    print_row(name, f"{size / 1e6:.0f}", *in_own_process(measure, settings))
+    print_row(name, f"{size / 1e6:.0f}", *in_own_process(measure, X, y, settings))
 
 
 def growth():

@@ -5,6 +5,7 @@ Every model may use every core. Ours gets raw columns, and the peers standardise
 
 import json
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ from common import (
 from joblib import Parallel, delayed, parallel_config
 from lightgbm import LGBMClassifier, early_stopping
 from pictures import draw
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.kernel_approximation import Nystroem, RBFSampler
 from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
@@ -60,13 +62,14 @@ def boosting(name, X, y, seed):
     held = np.random.default_rng(seed).random(len(y)) < 0.1
     model = LGBMClassifier(n_estimators=2000, reg_lambda=1, verbose=-1, random_state=seed)
     stop = [early_stopping(30, verbose=False)]
-    return model.fit(X[~held], y[~held], eval_set=[(X[held], y[held])], callbacks=stop)
+    return model.fit(X[~held], y[~held], eval_X=X[held], eval_y=y[held], callbacks=stop)
 
 
 def tuned(svc):
-    return lambda name, X, y, _: svc(C=SETS[name].C, gamma=SETS[name].gamma, cache_size=CACHE).fit(
-        X, y
-    )
+    def fit(name, X, y, seed):
+        return svc(C=SETS[name].C, gamma=SETS[name].gamma, cache_size=CACHE).fit(X, y)
+
+    return fit
 
 
 def linear_on(features):
@@ -109,16 +112,11 @@ def measure(name, label, seed, data_dir):
     X, X_test, y, y_test = load_split(name, data_dir)
     if dtype is not None:
         X, X_test = (rows.astype(dtype) for rows in standardise(name, X, X_test))
-    TABLE[:] = fit, name, X, y, X_test, y_test, seed
-    return in_own_process(measure_loaded)
+    return in_own_process(measure_fit, fit, name, (X, X_test, y, y_test), seed)
 
 
-# The forks read their work from here, since an argument would be copied to them.
-TABLE = []
-
-
-def measure_loaded():
-    fit, name, X, y, X_test, y_test, seed = TABLE
+def measure_fit(fit, name, split, seed):
+    X, X_test, y, y_test = split
     # A first, small fit keeps the loading of libraries out of the time and the memory.
     if fit is not grid_search:
         rows = np.random.default_rng(0).permutation(len(y))[:600]
@@ -132,7 +130,8 @@ def measure_loaded():
     result["batch"] = microseconds_per_row(model.predict, timed)
     result["row"] = 1e6 * seconds(model.predict, X_test[:1], repeats=100)
     parts = np.array_split(X_test, len(X_test) // 5000 + 2)
-    predicted = Parallel(-1, backend="threading")(delayed(model.predict)(part) for part in parts)
+    threads = Parallel(-1 if type(model) is SVC else 1, backend="threading")
+    predicted = threads(delayed(model.predict)(part) for part in parts)
     result["accuracy"] = np.mean(np.concatenate(predicted) == y_test)
     if "n_jobs" in model.get_params():
         model.set_params(n_jobs=1)
@@ -152,22 +151,17 @@ def print_results(results):
             print_row(name, label, *cells(result))
     print_header("mean accuracy, geometric means of the rest", *headings)
     for label in MODELS:
-        means = {
-            key: geometric_mean(
-                max(r[label][key], 1e-3 if key != "memory" else 1) for r in results.values()
-            )
-            for key in COLUMNS
-        }
-        means["accuracy"] = np.mean([by_model[label]["accuracy"] for by_model in results.values()])
+        values = {key: [table[label][key] for table in results.values()] for key in COLUMNS}
+        # Memory is not resolved below a megabyte.
+        values["memory"] = np.maximum(values["memory"], 1)
+        means = {key: geometric_mean(values[key]) for key in COLUMNS}
+        means["accuracy"] = np.mean(values["accuracy"])
         print_row(label, *cells(means))
 
     def print_ratio(title, key, peers, names):
-        ratios = [
-            min(results[name][peer][key] for peer in peers if peer in MODELS)
-            / results[name][OURS][key]
-            for name in names
-            if name in results
-        ]
+        tables = [results[name] for name in names if name in results]
+        peers = [peer for peer in peers if peer in MODELS]
+        ratios = [min(table[peer][key] for peer in peers) / table[OURS][key] for table in tables]
         if ratios:
             print_row(title, f"{geometric_mean(ratios):.1f}", f"{min(ratios):.1f}")
 
@@ -187,6 +181,7 @@ def main():
         help="for the figures and pictures",
     )
     options = arguments.parse_args()
+    warnings.simplefilter("ignore", ConvergenceWarning)
     options.output.mkdir(parents=True, exist_ok=True)
     results = {}
     for name in options.sets:

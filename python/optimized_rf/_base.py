@@ -30,7 +30,7 @@ class FourierEstimator(BaseEstimator):
     def _draft(self: _Estimator) -> _Estimator:
         """An unfitted twin, to be fitted in this one's place and then adopted."""
         draft = object.__new__(type(self))
-        vars(draft).update(item for item in vars(self).items() if not _is_fitted_name(item[0]))
+        draft.__dict__ = {k: value for k, value in vars(self).items() if not _is_fitted_name(k)}
         return draft
 
     def _adopt(self, draft: "FourierEstimator", attributes: dict[str, Any]) -> None:

@@ -45,7 +45,9 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, name: str = "X") -> Rows:
             raise ValueError(f"{name} does not suit X: {error}") from error
         raise
     if not sparse.issparse(X):
-        return np.require(X, requirements=["F" if X.flags.f_contiguous else "C", "A"])
+        order: Any = "F" if X.flags.f_contiguous else "C"
+        dense: NDArray[Any] = np.require(X, requirements=[order, "A"])
+        return dense
     if not X.has_canonical_format:
         X = X.copy()
         X.sum_duplicates()

@@ -34,7 +34,9 @@ impl Curve {
     pub fn add(&mut self, visits: usize, loss: f64, context: &Context) {
         self.done += visits;
         self.pending = (self.pending.0 + visits, self.pending.1 + loss);
-        if self.pending.0 >= self.stretch() || self.done >= self.total {
+        // A short last stretch joins the one before, since alone it would be mostly noise.
+        let left = self.total.saturating_sub(self.done);
+        if left == 0 || (self.pending.0 >= self.stretch() && 2 * left >= self.stretch()) {
             let (visits, loss) = std::mem::take(&mut self.pending);
             self.points.push([self.done as f64 / self.pass as f64, loss / visits as f64]);
         }

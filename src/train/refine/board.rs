@@ -3,13 +3,16 @@
 //! A step lasts tens of microseconds, less than it takes to wake a sleeping thread, so a
 //! waiting thread spins, and yields its core if the wait goes on.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{PoisonError, RwLock};
+use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
 use crate::simd::Matrix;
 
 const SPINS: usize = 1 << 10;
+/// A longer wait means that the system has given the other thread's core away.
+const STALL: Duration = Duration::from_micros(500);
 
 /// Keeps each shard's lock off the others' cache lines.
 #[derive(Debug, Default)]
@@ -25,6 +28,9 @@ pub(super) struct Board {
     /// Two for each shard, used in turn: a thread can be one step ahead of another, never two.
     slots: Vec<[Slot; 2]>,
     abandoned: AtomicBool,
+    opened: Instant,
+    /// The nanoseconds lost to stalls.
+    stalled: AtomicU64,
 }
 
 /// Releases the other threads if its holder stops early, by an error or a panic.
@@ -48,6 +54,8 @@ impl Board {
         Self {
             slots: (0..n_shards).map(|_| Default::default()).collect(),
             abandoned: AtomicBool::new(false),
+            opened: Instant::now(),
+            stalled: AtomicU64::new(0),
         }
     }
 
@@ -62,20 +70,36 @@ impl Board {
         slot.posted.store(step + 1, Ordering::Release);
     }
 
+    /// Whether the threads have lost so much time to other work that one would have been faster.
+    pub fn was_crowded(&self) -> bool {
+        Duration::from_nanos(self.stalled.load(Ordering::Relaxed))
+            > self.opened.elapsed().mul_f64(0.4)
+    }
+
+    fn wait(&self, is_ready: impl Fn() -> bool) -> Result<()> {
+        for _ in 0..SPINS {
+            if is_ready() {
+                return Ok(());
+            }
+            std::hint::spin_loop();
+        }
+        let start = Instant::now();
+        while !is_ready() {
+            if self.abandoned.load(Ordering::Relaxed) {
+                return Err(Error::Interrupted);
+            }
+            std::thread::yield_now();
+        }
+        if start.elapsed() > STALL {
+            self.stalled.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
+        }
+        Ok(())
+    }
+
     /// Adds every shard's scores for `step` to `total`, always in the same order.
     pub fn collect(&self, step: usize, total: &mut Matrix) -> Result<()> {
         for slot in self.slots.iter().map(|pair| &pair[step % 2]) {
-            let mut spins = 0;
-            while slot.posted.load(Ordering::Acquire) <= step {
-                spins += 1;
-                match spins < SPINS {
-                    true => std::hint::spin_loop(),
-                    false if self.abandoned.load(Ordering::Relaxed) => {
-                        return Err(Error::Interrupted);
-                    }
-                    false => std::thread::yield_now(),
-                }
-            }
+            self.wait(|| slot.posted.load(Ordering::Acquire) > step)?;
             let scores = slot.scores.read().unwrap_or_else(PoisonError::into_inner);
             total
                 .values_mut()

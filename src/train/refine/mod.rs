@@ -6,16 +6,18 @@
 
 mod batch;
 mod board;
+mod lesson;
 mod recipe;
 mod shard;
 mod whiten;
 
 use std::sync::{Mutex, PoisonError};
 
-use batch::{Batch, Masks};
+use batch::Masks;
 use board::Board;
+use lesson::Lesson;
 pub(crate) use recipe::{RUNGS, Recipe, annealed};
-use shard::{Parameter, Scratch, Shard};
+use shard::{Parameter, Shard};
 pub(crate) use whiten::Whitening;
 
 use super::Expansion;
@@ -24,7 +26,10 @@ use crate::data::Table;
 use crate::error::{Result, require_memory};
 use crate::random::Seed;
 use crate::sampling::Frequencies;
-use crate::simd::{self, Adam, Matrix};
+use crate::simd::{self, Matrix};
+
+/// On a crowded machine, one thread takes this many calls before the team is tried again.
+const CALLS_ALONE: usize = 6;
 
 /// A refinement in progress.
 #[derive(Debug, Clone)]
@@ -33,6 +38,7 @@ pub(crate) struct Refiner {
     intercept: Parameter,
     recipe: Recipe,
     masks: Masks,
+    calls_alone: usize,
     pub steps: usize,
 }
 
@@ -104,6 +110,7 @@ impl Refiner {
             intercept: Parameter(parts.each_ref().map(|part| padded(&part.intercept))),
             masks: Masks::new(&recipe, shard_width, seed),
             recipe,
+            calls_alone: 0,
             steps,
         })
     }
@@ -119,7 +126,7 @@ impl Refiner {
         context: &Context,
     ) -> Result<f64> {
         let board = Board::new(self.shards.len());
-        let team = context.team().filter(|_| self.shards.len() > 1);
+        let team = context.team().filter(|_| self.shards.len() > 1 && self.calls_alone == 0);
         let group = self.shards.len().div_ceil(team.map_or(1, |pool| pool.current_num_threads()));
         let lesson = Lesson {
             table,
@@ -143,6 +150,8 @@ impl Refiner {
         let loss;
         (self.intercept, loss) =
             results.into_iter().flatten().collect::<Result<Vec<_>>>()?.swap_remove(0);
+        self.calls_alone =
+            if board.was_crowded() { CALLS_ALONE } else { self.calls_alone.saturating_sub(1) };
         self.steps += order.len().div_ceil(self.recipe.batch);
         Ok(loss)
     }
@@ -189,74 +198,5 @@ impl Refiner {
             coefficients,
             intercept: self.intercept.0[which].values()[..n_outputs].to_vec(),
         }
-    }
-}
-
-/// What the threads of one call to [`Refiner::train`] share.
-struct Lesson<'a> {
-    table: &'a Table,
-    order: &'a [u32],
-    pace: &'a (dyn Fn(usize) -> f32 + Sync),
-    context: &'a Context,
-    board: &'a Board,
-    recipe: &'a Recipe,
-    masks: &'a Masks,
-    first_step: usize,
-}
-
-impl Lesson<'_> {
-    /// The training loop, for the shards from number `first` on. Returns the new intercept,
-    /// and the loss.
-    fn run(
-        &self,
-        shards: &mut [Shard],
-        first: usize,
-        mut intercept: Parameter,
-    ) -> Result<(Parameter, f64)> {
-        let seat = self.board.seat();
-        let (recipe, n_outputs) = (self.recipe, shards[0].coefficients.values().height());
-        let (mut batch, mut scratch) =
-            (Batch::new(shards[0].frequencies.values().height()), Scratch::default());
-        let mut intercept_gradient = Matrix::zeros(1, intercept.values().width());
-        let mut loss = 0.0;
-        for (turn, places) in self.order.chunks(recipe.batch).enumerate() {
-            self.context.check()?;
-            let step = self.first_step + turn;
-            batch.gather(self.table, places);
-            for (index, shard) in (first..).zip(shards.iter_mut()) {
-                let mask = self.masks.mask(step * 67 + index, batch.block.height() * shard.width());
-                self.board
-                    .post(index, turn, |scores| shard.forward(&batch, mask, &mut scratch, scores));
-            }
-            batch.reset_scores(&intercept.values().values()[..n_outputs]);
-            self.board.collect(turn, &mut batch.errors)?;
-            batch.differentiate(recipe.smoothing);
-            loss += f64::from(simd::dot_and_norm(batch.errors.values(), batch.errors.values()).1);
-
-            let steps = self.adam(step);
-            shards.iter_mut().rev().for_each(|shard| shard.backward(&batch, steps, &mut scratch));
-            if recipe.fit_intercept {
-                let sums = batch.errors.rows().map(|errors| errors.iter().sum::<f32>());
-                intercept_gradient
-                    .values_mut()
-                    .iter_mut()
-                    .zip(sums)
-                    .for_each(|(out, sum)| *out = sum);
-                intercept.update(Adam { decay: 0.0, ..steps[1] }, &intercept_gradient);
-            }
-        }
-        seat.finish();
-        Ok((intercept, loss))
-    }
-
-    /// The updates of the frequencies and of the coefficients at `step`.
-    fn adam(&self, step: usize) -> [Adam; 2] {
-        let [mean, square] = Adam::MEMORY.map(|memory| 1.0 - memory.powi(step.min(800) as i32 + 1));
-        let (pace, recipe) = ((self.pace)(step), self.recipe);
-        [
-            (recipe.frequency_rate, recipe.frequency_decay),
-            (recipe.coefficient_rate, recipe.coefficient_decay),
-        ]
-        .map(|(rate, decay)| Adam { rate: pace * rate * square.sqrt() / mean, decay: pace * decay })
     }
 }
