@@ -2,6 +2,7 @@
 
 use crate::error::{Result, require, require_positive};
 use crate::limits;
+use crate::quantum::Simulator;
 
 /// The bandwidths γⱼ of the kernel exp(−Σⱼ γⱼ (xⱼ − x′ⱼ)²).
 #[derive(Debug, Clone, PartialEq)]
@@ -23,6 +24,8 @@ pub enum Gamma {
 pub enum Sampler {
     /// Exact draws from the optimized distribution.
     Leverage,
+    /// Draws from a simulation of the quantum circuit, for a few columns.
+    Quantum(Simulator),
     /// Draws from the kernel's spectrum: ordinary random Fourier features.
     Plain,
 }
@@ -116,6 +119,9 @@ impl Parameters {
         require((0.0..=1.0).contains(&self.q_min), "q_min", "from 0 to 1", self.q_min)?;
         self.alpha.map_or(Ok(()), |alpha| require_positive("alpha", alpha))?;
         self.radius.map_or(Ok(()), |radius| require(radius > 0.0, "radius", "positive", radius))?;
+        if let Sampler::Quantum(simulator) = self.sampler {
+            simulator.validate()?;
+        }
         match &self.gamma {
             Some(Gamma::Uniform(gamma)) => require_positive("gamma", *gamma),
             Some(Gamma::PerColumn(gammas)) => {

@@ -1,7 +1,20 @@
 """Kernel classification with optimized random Fourier features."""
 
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
 from ._classifier import OptimizedRFClassifier
 from ._core import __version__
 from ._sampler import OptimizedRFSampler
 
 __all__ = ["OptimizedRFClassifier", "OptimizedRFSampler", "__version__"]
+
+# Imported on first use, since some need optional packages. They stay out of `__all__` and
+# `dir()`, so that `import *` and introspection work without those.
+_MODULES = ("dask", "datasets", "export", "plot", "quantum", "theory")
+
+
+def __getattr__(name: str) -> _ModuleType:
+    if name in _MODULES:
+        return _import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

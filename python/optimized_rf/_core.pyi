@@ -9,6 +9,8 @@ from ._input import Rows
 # X, labels, the number of classes, weights, X_unlabeled
 _Data: TypeAlias = tuple[Rows, NDArray[np.uint32], int, NDArray[np.float64] | None, Rows | None]
 _Watcher: TypeAlias = Callable[[str, float, float | None], None]
+# bits, precision
+_Simulator: TypeAlias = tuple[int | None, float]
 
 __version__: str
 
@@ -22,3 +24,21 @@ def check_state(estimator: object) -> None: ...
 def predict(estimator: object, x: object, method: str) -> NDArray[Any] | None: ...
 def sample(x: Rows, settings: dict[str, Any]) -> dict[str, Any]: ...
 def transform(estimator: object, x: Rows, scales: NDArray[np.float32]) -> NDArray[Any]: ...
+def degrees_of_freedom(
+    x: Rows, gamma: list[float], alphas: list[float], threads: int
+) -> NDArray[np.float64]: ...
+def leverage(
+    x: Rows, frequencies: NDArray[np.float64], gamma: list[float], alpha: float, threads: int
+) -> NDArray[np.float64]: ...
+def alpha_for(x: Rows, gamma: list[float], wanted: float, threads: int) -> float: ...
+def simulate(
+    simulator: _Simulator, x: NDArray[np.float64], gamma: list[float], alpha: float, threads: int
+) -> dict[str, Any]: ...
+def estimate(
+    simulator: _Simulator,
+    n_rows: int,
+    extents: list[float],
+    gamma: list[float],
+    alpha: float,
+    degrees_of_freedom: float | None,
+) -> dict[str, Any]: ...

@@ -31,10 +31,29 @@ def count(name: str, value: Any) -> int | None:
     return int(value)
 
 
+def size(name: str, value: Any, least: int = 1) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) < 2**63
+    ):
+        raise _refuse(name, f"an integer of at least {least}", value)
+    return int(value)
+
+
 def number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise _refuse(name, "a number", value)
     return float(value)
+
+
+def within(name: str, value: Any, interval: str) -> float:
+    """A number in ``interval``, which is written as in "(0, 1]"."""
+    given, (low, high) = number(name, value), map(float, interval[1:-1].split(","))
+    at_end = (given == low and interval[0] == "[") or (given == high and interval[-1] == "]")
+    if not (low < given < high or at_end):
+        raise _refuse(name, f"in {interval}", value)
+    return given
 
 
 def _optional_number(name: str, value: Any) -> float | None:
@@ -63,6 +82,41 @@ def bandwidth(name: str, value: Any) -> Any:
     if gamma.dtype.kind not in "iuf" or gamma.ndim > 1:
         raise _refuse(name, 'a number, one for each column, "scale", "auto" or None', value)
     return gamma.astype(np.float64).tolist()
+
+
+def per_column(gamma: Any, n_columns: int) -> list[float]:
+    """A numeric ``gamma`` as one value for each column."""
+    try:
+        values = bandwidth("gamma", gamma)
+    except ValueError:
+        values = None
+    if isinstance(values, float):
+        if not 0 < values < np.inf:
+            raise _refuse("gamma", "positive and finite", gamma)
+        return [values] * n_columns
+    if not isinstance(values, list):
+        raise _refuse("gamma", "a number, or one for each column", gamma)
+    if len(values) != n_columns:
+        raise _refuse("the length of gamma", f"{n_columns}, the number of columns", len(values))
+    for value in values:
+        if not 0 <= value < np.inf:
+            raise _refuse("gamma", "finite and not negative", value)
+    return values
+
+
+def simulator(value: Any) -> tuple[int | None, float]:
+    return count("bits", value.bits), number("precision", value.precision)
+
+
+def _sampler(name: str, value: Any) -> str | tuple[int | None, float]:
+    # That module imports this one.
+    from .quantum import Simulator
+
+    if isinstance(value, Simulator):
+        return simulator(value)
+    if not isinstance(value, str):
+        raise _refuse(name, '"leverage", "quantum", "plain" or a quantum.Simulator', value)
+    return value
 
 
 def _seed(value: Any) -> int:
@@ -94,7 +148,7 @@ _CONVERTERS = {
     "n_components": count,
     "gamma": bandwidth,
     "alpha": _optional_number,
-    "sampler": _word,
+    "sampler": _sampler,
     "q_min": number,
     "max_samples": count,
     "solver": _word,

@@ -67,7 +67,8 @@ impl<'a> Problem<'a> {
         let mut kernel =
             Kernel::new(&examples.population(&ids), parameters.gamma.as_ref(), seed, context)?;
         examples.place_sentinels(&ids, &mut kernel.encoding.sentinels);
-        Ok(Self { examples: *examples, ids, kernel, parameters })
+        let problem = Self { examples: *examples, ids, kernel, parameters };
+        problem.source().require_feasible().map(|()| problem)
     }
 
     pub fn seed(&self, stream: usize) -> Seed {

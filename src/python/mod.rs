@@ -5,8 +5,10 @@ mod classifier;
 mod errors;
 mod parameters;
 mod predict;
+mod quantum;
 mod run;
 mod sampler;
+mod theory;
 
 #[pyo3::pymodule]
 mod _core {
@@ -15,7 +17,11 @@ mod _core {
     #[pymodule_export]
     use super::predict::predict;
     #[pymodule_export]
+    use super::quantum::{estimate, simulate};
+    #[pymodule_export]
     use super::sampler::{sample, transform};
+    #[pymodule_export]
+    use super::theory::{alpha_for, degrees_of_freedom, leverage};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

@@ -3,6 +3,7 @@
 use pyo3::prelude::*;
 
 use crate::error::require;
+use crate::quantum::Simulator;
 use crate::{Gamma, Parameters, Sampler, Solver};
 
 #[derive(FromPyObject)]
@@ -12,13 +13,29 @@ enum GammaArgument {
     PerColumn(Vec<f64>),
 }
 
+/// A simulator's bits and precision.
+#[derive(Clone, Copy, FromPyObject)]
+pub(super) struct SimulatorArgument(Option<usize>, f64);
+
+impl From<SimulatorArgument> for Simulator {
+    fn from(SimulatorArgument(bits, precision): SimulatorArgument) -> Self {
+        Self { bits, precision }
+    }
+}
+
+#[derive(FromPyObject)]
+enum SamplerArgument {
+    Name(String),
+    Simulator(SimulatorArgument),
+}
+
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub(super) struct Settings {
     n_components: Option<usize>,
     gamma: Option<GammaArgument>,
     alpha: Option<f64>,
-    sampler: String,
+    sampler: SamplerArgument,
     q_min: f64,
     max_samples: Option<usize>,
     solver: String,
@@ -52,11 +69,18 @@ impl Settings {
             n_components: self.n_components,
             gamma: gamma.transpose()?,
             alpha: self.alpha,
-            sampler: choose(
-                "sampler",
-                &self.sampler,
-                &[("leverage", Sampler::Leverage), ("plain", Sampler::Plain)],
-            )?,
+            sampler: match &self.sampler {
+                SamplerArgument::Name(name) => choose(
+                    "sampler",
+                    name,
+                    &[
+                        ("leverage", Sampler::Leverage),
+                        ("quantum", Sampler::Quantum(Simulator::default())),
+                        ("plain", Sampler::Plain),
+                    ],
+                )?,
+                SamplerArgument::Simulator(simulator) => Sampler::Quantum((*simulator).into()),
+            },
             q_min: self.q_min,
             max_samples: self.max_samples,
             solver: choose(

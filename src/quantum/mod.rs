@@ -35,20 +35,19 @@ mod subspace;
 mod tests;
 mod tree;
 
-pub(crate) use outcome::Outcome;
-pub(crate) use resources::Estimate;
+pub use outcome::{Circuit, Outcome, Stage};
+pub use resources::{Estimate, Resources};
 
 use crate::context::Context;
 use crate::error::{Result, require};
 use grid::Grid;
 use polynomial::InverseRoot;
 use problem::Problem;
-use resources::Resources;
 use subspace::Subspace;
 use tree::CountTree;
 
 /// A coordinate is an `f64`, so more bits would tell no more points apart.
-const MAX_BITS: u32 = 64;
+const MAX_BITS: usize = 64;
 /// Below this, rounding in the phase factors is larger than the error asked for.
 const MIN_PRECISION: f64 = 1e-10;
 
@@ -56,7 +55,7 @@ const MIN_PRECISION: f64 = 1e-10;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Simulator {
     /// The qubits that hold one coordinate. `None` chooses them from the kernel and the data.
-    pub bits: Option<u32>,
+    pub bits: Option<usize>,
     /// The relative error allowed in the inverse square root.
     pub precision: f64,
 }
@@ -80,7 +79,7 @@ impl Simulator {
     }
 
     /// Runs the circuit on the rows of `points` (n × D, row-major), up to its last measurement.
-    pub(crate) fn run(
+    pub fn run(
         &self,
         points: &[f64],
         weights: &[f64],
@@ -97,11 +96,22 @@ impl Simulator {
         self.simulate(plan.grid, &tree, alpha, context)
     }
 
+    /// Refuses what [`Simulator::run`] would find too large, from the columns' extents alone.
+    pub(crate) fn require_feasible(
+        &self,
+        rows: usize,
+        extents: &[f64],
+        gamma: &[f64],
+        alpha: f64,
+    ) -> Result<()> {
+        plan::choose(self, &Problem::of_extents(rows, extents, gamma, alpha)?).require_feasible()
+    }
+
     /// What the circuit needs for `rows` rows whose columns span `extents`, at any size.
     ///
     /// `degrees_of_freedom` is d(λ), which sets the success probability. `None` takes its
     /// least possible value, which gives the most oracle calls.
-    pub(crate) fn estimate(
+    pub fn estimate(
         &self,
         rows: usize,
         extents: &[f64],
@@ -145,7 +155,7 @@ impl Simulator {
         let success_probability = second.iter().sum();
 
         let resources = Resources::new(&grid, phases.len() - 1, success_probability);
-        let circuit = outcome::Circuit {
+        let circuit = Circuit {
             polynomial,
             phases,
             cells: register.cells,

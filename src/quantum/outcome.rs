@@ -17,12 +17,14 @@ use crate::random::Generator;
 ///
 /// An array over the grid is row-major, with the axes of [`Outcome::frequencies`].
 #[derive(Debug, Clone)]
-pub(crate) struct Outcome {
+pub struct Outcome {
     /// q*τ: the probability of measuring each frequency, given success.
     pub probabilities: Vec<f64>,
     /// τ: the plain spectrum on the grid, which sums to 1. Far out, it underflows to 0.
     pub tau: Vec<f64>,
+    /// The cost of one draw.
     pub resources: Resources,
+    /// The polynomial and its phase factors.
     pub circuit: Circuit,
     grid: Grid,
     shots: Shots,
@@ -30,7 +32,7 @@ pub(crate) struct Outcome {
 
 /// The inside of the circuit, for display.
 #[derive(Debug, Clone)]
-pub(crate) struct Circuit {
+pub struct Circuit {
     /// The coefficients of T_0, T_2, T_4 … in the polynomial.
     pub polynomial: Vec<f64>,
     /// Its phase factors, in radians.
@@ -44,7 +46,9 @@ pub(crate) struct Circuit {
 
 /// The distributions of the two registers after a stage, given success so far.
 #[derive(Debug, Clone)]
-pub(crate) struct Stage {
+#[non_exhaustive]
+pub struct Stage {
+    /// What the stage does.
     pub name: &'static str,
     /// Over [`Outcome::positions`].
     pub first: Vec<f64>,
@@ -98,12 +102,12 @@ impl Outcome {
     }
 
     /// One shot: the index of a frequency of the grid.
-    pub fn measure(&self, generator: &mut Generator) -> usize {
+    fn measure(&self, generator: &mut Generator) -> usize {
         self.shots.measure(generator)
     }
 
     /// One frequency: a shot, spread between its neighbours on the grid.
-    pub fn draw(&self, generator: &mut Generator) -> Vec<f64> {
+    pub(crate) fn draw(&self, generator: &mut Generator) -> Vec<f64> {
         let shot = self.measure(generator);
         let spread = |(axis, rank): (&Axis, usize)| {
             let noise = generator.random::<f64>() - generator.random::<f64>();
@@ -112,7 +116,7 @@ impl Outcome {
         self.grid.coordinates(shot).map(spread).collect()
     }
 
-    /// q* at any frequency: the density of [`Outcome::draw`] over that of the normal spectrum.
+    /// q* at any frequency: the density of the sampler's draws over that of the normal spectrum.
     pub fn weight(&self, frequency: &[f64]) -> f64 {
         let mut corners = vec![(0, 1.0)];
         let mut log_plain = 0.0;

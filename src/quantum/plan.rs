@@ -59,7 +59,7 @@ pub(super) fn choose(simulator: &Simulator, problem: &Problem) -> Plan {
             // A constant column sits on a cell, so it is never rounded.
             let step = if column.extent > 0.0 { step } else { coarsest };
             let (bits, step) = match simulator.bits {
-                Some(bits) => (bits, period / f64::from(bits).exp2()),
+                Some(bits) => (bits as u32, period / (bits as f64).exp2()),
                 None => ((period.log2() - step.log2()).ceil() as u32, step),
             };
             Axis { bits, step, scale: column.scale, origin: column.origin }
@@ -67,6 +67,10 @@ pub(super) fn choose(simulator: &Simulator, problem: &Problem) -> Plan {
         let axes = problem.columns.iter().map(axis).collect();
         Plan::new(Grid { axes }, problem, reach, simulator.precision)
     };
+    let cheapest = plan(coarsest);
+    if cheapest.obstacle().is_some() {
+        return cheapest;
+    }
     let root = problem.alpha.sqrt();
     let within_budget = |step: f64| {
         let budget = if step < root { SLIGHT_WORK } else { AFFORDABLE_WORK };
@@ -75,7 +79,7 @@ pub(super) fn choose(simulator: &Simulator, problem: &Problem) -> Plan {
     std::iter::successors(Some(FINEST_STEP * root), |step| Some(step * COARSENING))
         .take_while(|&step| step < coarsest)
         .find_map(within_budget)
-        .unwrap_or_else(|| plan(coarsest))
+        .unwrap_or(cheapest)
 }
 
 impl Plan {

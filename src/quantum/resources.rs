@@ -26,10 +26,13 @@ pub(super) fn qubits(grid: &Grid) -> u64 {
 
 /// The cost of one draw from a circuit that was simulated.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Resources {
+#[non_exhaustive]
+pub struct Resources {
     /// The qubits of each coordinate.
     pub bits: Vec<u32>,
+    /// The logical qubits, without those of the QRAM and of reversible arithmetic.
     pub qubits: u64,
+    /// The peak of the kernel's spectrum on the grid.
     pub q_max: f64,
     /// The degree of the polynomial: the uses of the block encoding in one pass.
     pub degree: usize,
@@ -58,12 +61,19 @@ impl Resources {
 
 /// The [`Resources`] of a circuit of any size, in logarithms where they could overflow.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Estimate {
+#[non_exhaustive]
+pub struct Estimate {
+    /// As [`Resources::bits`].
     pub bits: Vec<u32>,
+    /// As [`Resources::qubits`].
     pub qubits: u64,
+    /// Of [`Resources::q_max`].
     pub log10_q_max: f64,
+    /// Of [`Resources::degree`].
     pub log10_degree: f64,
+    /// Of [`Resources::success_probability`].
     pub log10_success_probability: f64,
+    /// Of [`Resources::oracle_calls`].
     pub log10_oracle_calls: f64,
     /// Whether the circuit is within the limits of the simulation.
     pub simulable: bool,

@@ -2,6 +2,7 @@
 //!
 //! τ is the spectrum of the kernel exp(−Σⱼ γⱼ (xⱼ − x′ⱼ)²): normal, with variance 2γⱼ/(2π)².
 
+mod circuit;
 mod landmarks;
 mod leverage;
 mod rejection;

@@ -1,5 +1,6 @@
 //! From the user's settings to drawn frequencies.
 
+use super::circuit::Circuit;
 use super::{Frequencies, Landmarks, Leverage, optimized};
 use crate::context::Context;
 use crate::data::Population;
@@ -12,6 +13,13 @@ use crate::random::Seed;
 /// it draws frequencies, within [`DEFAULT_SAMPLES`]: d(λ) cannot pass the number of rows.
 const FEW_ROWS: usize = 512;
 const DEFAULT_SAMPLES: (usize, usize) = (256, 2048);
+
+/// The least λ that is matched for the circuit, whose grid needs a step near √λ.
+const LEAST_CIRCUIT_ALPHA: f64 = 1e-4;
+/// Where λ is open, a problem is refused unless its circuit can be simulated at this one.
+const FALLBACK_ALPHA: f64 = 1e-2;
+/// The steps in which an open setting gives way to the simulation's limits.
+const CONCESSIONS: i32 = 8;
 
 /// How λ is set where the user gave none.
 #[derive(Debug, Clone, Copy)]
@@ -50,6 +58,13 @@ impl Source<'_> {
         Frequencies::plain(&self.kernel.gamma(sharpness), count, self.seed.child(0), context)
     }
 
+    /// Refuses at once a problem that the user's sampler cannot draw for.
+    pub fn require_feasible(&self) -> Result<()> {
+        let Sampler::Quantum(simulator) = self.parameters.sampler else { return Ok(()) };
+        let landmarks = self.landmarks(self.parameters.n_components.unwrap_or(0), 1.0)?;
+        Circuit::new(simulator, &landmarks).require_feasible(1.0, self.fallback_alpha())
+    }
+
     /// Draws `count` frequencies with the user's sampler.
     pub fn draw(
         &self,
@@ -58,33 +73,22 @@ impl Source<'_> {
         alpha: Alpha,
         context: &Context,
     ) -> Result<Sample> {
-        let (parameters, gamma) = (self.parameters, self.kernel.gamma(sharpness));
-        // Refinement moves the frequencies, so its start needs no finer picture of the rows.
-        let wanted = if parameters.refine { 0 } else { 2 * count };
-        let n_landmarks = parameters.max_samples.unwrap_or(match self.population.len() {
-            n_rows @ ..=FEW_ROWS => n_rows,
-            _ => wanted.clamp(DEFAULT_SAMPLES.0, DEFAULT_SAMPLES.1),
-        });
-        let landmarks = Landmarks::new(
-            &self.population,
-            &self.kernel.encoding,
-            &gamma,
-            n_landmarks,
-            self.seed.child(1),
-        )?;
-        let alpha = match (parameters.alpha, alpha) {
-            (Some(alpha), _) | (None, Alpha::Chosen(alpha)) => alpha,
-            (None, Alpha::Matched { floor }) => {
-                let freedom = (count as f64).min(landmarks.len() as f64 / 2.0);
-                Leverage::alpha_for(&landmarks, freedom, floor..=1.0, 0.25, context)?
-            }
-        };
+        self.require_feasible()?;
+        let Parameters { sampler, q_min, .. } = *self.parameters;
+        let (mut landmarks, mut sharpness) = (self.landmarks(count, sharpness)?, sharpness);
+        let mut alpha = self.alpha(alpha, count, &landmarks, context)?;
+        if let Sampler::Quantum(simulator) = sampler {
+            let circuit = Circuit::new(simulator, &landmarks);
+            (sharpness, alpha) = self.nearest_feasible(&circuit, sharpness, alpha)?;
+            landmarks = self.landmarks(count, sharpness)?;
+        }
+        let (gamma, seed) = (self.kernel.gamma(sharpness), self.seed.child(0));
         let mixture = Leverage::new(&landmarks, alpha, context)?;
-        let (frequencies, leverage) = match parameters.sampler {
+        let (frequencies, leverage) = match sampler {
             Sampler::Plain => (self.plain(count, sharpness, context)?, vec![1.0; count]),
-            Sampler::Leverage => {
-                optimized(&mixture, &gamma, parameters.q_min, count, self.seed.child(0), context)?
-            }
+            Sampler::Leverage => optimized(&mixture, &gamma, q_min, count, seed, context)?,
+            Sampler::Quantum(simulator) => Circuit::new(simulator, &landmarks)
+                .draw(&gamma, alpha, q_min, count, seed, context)?,
         };
         Ok(Sample {
             frequencies,
@@ -93,5 +97,71 @@ impl Source<'_> {
             alpha,
             sharpness,
         })
+    }
+
+    /// The rows that stand for the population while `count` frequencies are drawn.
+    fn landmarks(&self, count: usize, sharpness: f64) -> Result<Landmarks> {
+        // Refinement moves the frequencies, so its start needs no finer picture of the rows.
+        let wanted = if self.parameters.refine { 0 } else { 2 * count };
+        let n_landmarks = self.parameters.max_samples.unwrap_or(match self.population.len() {
+            n_rows @ ..=FEW_ROWS => n_rows,
+            _ => wanted.clamp(DEFAULT_SAMPLES.0, DEFAULT_SAMPLES.1),
+        });
+        Landmarks::new(
+            &self.population,
+            &self.kernel.encoding,
+            &self.kernel.gamma(sharpness),
+            n_landmarks,
+            self.seed.child(1),
+        )
+    }
+
+    /// The user's λ, or else that of `rule`.
+    fn alpha(
+        &self,
+        rule: Alpha,
+        count: usize,
+        landmarks: &Landmarks,
+        context: &Context,
+    ) -> Result<f64> {
+        match (self.parameters.alpha, rule) {
+            (Some(alpha), _) | (None, Alpha::Chosen(alpha)) => Ok(alpha),
+            (None, Alpha::Matched { floor }) => {
+                let floor = match self.parameters.sampler {
+                    Sampler::Quantum(_) => floor.max(LEAST_CIRCUIT_ALPHA),
+                    _ => floor,
+                };
+                let freedom = (count as f64).min(landmarks.len() as f64 / 2.0);
+                Leverage::alpha_for(landmarks, freedom, floor..=1.0, 0.25, context)
+            }
+        }
+    }
+
+    fn fallback_alpha(&self) -> f64 {
+        self.parameters.alpha.unwrap_or(FALLBACK_ALPHA)
+    }
+
+    /// The sharpness and λ nearest to the given ones at which `circuit` can be simulated.
+    ///
+    /// The search knows nothing of the simulation's limits. So that it never ends in a refusal,
+    /// open settings give way, λ first, towards those that [`Self::require_feasible`] passed.
+    fn nearest_feasible(
+        &self,
+        circuit: &Circuit,
+        sharpness: f64,
+        alpha: f64,
+    ) -> Result<(f64, f64)> {
+        let path = |from: f64, to: f64| {
+            (0..CONCESSIONS)
+                .map(move |step| from * (to / from).powf(f64::from(step) / f64::from(CONCESSIONS)))
+                .chain([to])
+        };
+        let check = |(eased, alpha)| circuit.require_feasible(eased / sharpness, alpha);
+        let fallback = (1.0, self.fallback_alpha());
+        let settings = path(sharpness, fallback.0)
+            .flat_map(|eased| path(alpha, fallback.1).map(move |alpha| (eased, alpha)))
+            .find(|&settings| check(settings).is_ok())
+            .unwrap_or(fallback);
+        check(settings).map(|()| settings)
     }
 }

@@ -1,0 +1,73 @@
+//! The simulated circuit on its own, as the fields of `quantum.Outcome` and `quantum.Estimate`.
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyTuple};
+
+use super::arrays::{flat, matrix};
+use super::errors::guarded;
+use super::parameters::SimulatorArgument;
+use super::run::run;
+use crate::quantum::{Simulator, Stage};
+
+/// Runs the circuit on the row-major rows of `x`. Arrays over the grid come back flat.
+#[pyfunction]
+pub(super) fn simulate<'py>(
+    py: Python<'py>,
+    simulator: SimulatorArgument,
+    x: PyReadonlyArray2<f64>,
+    gamma: Vec<f64>,
+    alpha: f64,
+    threads: usize,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (points, weights) = (flat(&x)?, vec![1.0; x.shape()[0]]);
+    let outcome = run(py, threads, None, |context| {
+        Simulator::from(simulator).run(points, &weights, &gamma, alpha, context)
+    })?;
+    let (fields, stages) = (PyDict::new(py), PyDict::new(py));
+    for Stage { name, first, second } in outcome.stages() {
+        stages.set_item(name, (first.into_pyarray(py), second.into_pyarray(py)))?;
+    }
+    let axes = outcome.frequencies().into_iter().map(|axis| axis.into_pyarray(py));
+    fields.set_item("frequencies", PyTuple::new(py, axes)?)?;
+    fields.set_item("positions", matrix(py, outcome.positions(), gamma.len()))?;
+    fields.set_item("stages", stages)?;
+    fields.set_item("probabilities", PyArray1::from_slice(py, &outcome.probabilities))?;
+    fields.set_item("spectrum", PyArray1::from_slice(py, &outcome.tau))?;
+    fields.set_item("polynomial", PyArray1::from_slice(py, &outcome.circuit.polynomial))?;
+    fields.set_item("phases", PyArray1::from_slice(py, &outcome.circuit.phases))?;
+    let resources = outcome.resources;
+    fields.set_item("bits", PyTuple::new(py, resources.bits)?)?;
+    fields.set_item("qubits", resources.qubits)?;
+    fields.set_item("q_max", resources.q_max)?;
+    fields.set_item("degree", resources.degree)?;
+    fields.set_item("success_probability", resources.success_probability)?;
+    fields.set_item("rounds", resources.rounds)?;
+    fields.set_item("oracle_calls", resources.oracle_calls)?;
+    Ok(fields)
+}
+
+/// What the circuit needs for `n_rows` rows whose columns span `extents`.
+#[pyfunction]
+pub(super) fn estimate(
+    py: Python,
+    simulator: SimulatorArgument,
+    n_rows: usize,
+    extents: Vec<f64>,
+    gamma: Vec<f64>,
+    alpha: f64,
+    degrees_of_freedom: Option<f64>,
+) -> PyResult<Bound<PyDict>> {
+    let estimate = guarded(|| {
+        Simulator::from(simulator).estimate(n_rows, &extents, &gamma, alpha, degrees_of_freedom)
+    })?;
+    let fields = PyDict::new(py);
+    fields.set_item("bits", PyTuple::new(py, estimate.bits)?)?;
+    fields.set_item("qubits", estimate.qubits)?;
+    fields.set_item("log10_q_max", estimate.log10_q_max)?;
+    fields.set_item("log10_degree", estimate.log10_degree)?;
+    fields.set_item("log10_success_probability", estimate.log10_success_probability)?;
+    fields.set_item("log10_oracle_calls", estimate.log10_oracle_calls)?;
+    fields.set_item("simulable", estimate.simulable)?;
+    Ok(fields)
+}
