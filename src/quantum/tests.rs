@@ -340,7 +340,7 @@ proptest! {
         unit in -150..150,
         width in -8..8,
         penalty in -4..3,
-        bits in proptest::option::of(1..12_u32),
+        bits in proptest::option::of(1..12_usize),
     ) {
         let points: Vec<f64> = rows.iter().map(|row| row.0 * 10_f64.powi(unit)).collect();
         let weights = post_select(rows.iter().map(|row| 10_f64.powi(row.1)).collect());
