@@ -1,0 +1,13 @@
+"""Displays of a fitted model. Drawing needs matplotlib, which is in the ``plot`` extra."""
+
+from ._curve import TrainingCurveDisplay
+from ._freedom import DegreesOfFreedomDisplay
+from ._frequencies import FrequencyDisplay
+from ._relevance import RelevanceDisplay
+
+__all__ = [
+    "DegreesOfFreedomDisplay",
+    "FrequencyDisplay",
+    "RelevanceDisplay",
+    "TrainingCurveDisplay",
+]

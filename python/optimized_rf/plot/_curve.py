@@ -1,0 +1,86 @@
+"""The loss while training."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._classifier import OptimizedRFClassifier
+from ._common import Display, check_estimator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class TrainingCurveDisplay(Display):
+    """The mean squared error of the training rows, each measured before it is learnt from.
+
+    Parameters
+    ----------
+    passes : array-like of shape (n_points,)
+        The passes over the data so far. A call to ``partial_fit`` counts as one.
+    losses : array-like of shape (n_points,)
+        The mean squared error since the point before.
+
+    Attributes
+    ----------
+    ax_ : matplotlib.axes.Axes
+    figure_ : matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from optimized_rf import OptimizedRFClassifier
+    >>> from optimized_rf.plot import TrainingCurveDisplay
+    >>> model = OptimizedRFClassifier(16, random_state=0).fit(*load_iris(return_X_y=True))
+    >>> display = TrainingCurveDisplay.from_estimator(model)
+    """
+
+    def __init__(self, passes: ArrayLike, losses: ArrayLike) -> None:
+        self.passes = np.asarray(passes)
+        self.losses = np.asarray(losses)
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: OptimizedRFClassifier, *, ax: "Axes | None" = None, **kwargs: Any
+    ) -> "TrainingCurveDisplay":
+        """Draw a classifier's ``training_curve_``.
+
+        Parameters
+        ----------
+        estimator : OptimizedRFClassifier
+            Fitted by steps: the ridge solver has no curve.
+        ax, **kwargs
+            As in :meth:`plot`.
+
+        Returns
+        -------
+        display : TrainingCurveDisplay
+        """
+        check_estimator(estimator, OptimizedRFClassifier)
+        if len(estimator.training_curve_) == 0:
+            raise ValueError(
+                "the model has no training curve, since the ridge solver finds its coefficients "
+                'in one step; fit with solver="sgd" to get one'
+            )
+        return cls(*estimator.training_curve_.T).plot(ax, **kwargs)
+
+    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "TrainingCurveDisplay":
+        """Draw the curve.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default=None
+            ``None`` makes a new figure.
+        **kwargs
+            Passed to ``ax.plot``.
+
+        Returns
+        -------
+        self : TrainingCurveDisplay
+        """
+        ax = self._axes(ax)
+        style: dict[str, Any] = {"marker": "."}
+        ax.plot(self.passes, self.losses, **style | kwargs)
+        ax.set(xlabel="Passes", ylabel="Mean squared error while training")
+        return self

@@ -1,0 +1,164 @@
+"""The displays: what they compute, and that they draw."""
+
+import io
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse, stats
+from sklearn.exceptions import NotFittedError
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.pipeline import make_pipeline
+
+from optimized_rf import OptimizedRFClassifier, OptimizedRFSampler
+from optimized_rf.plot import (
+    DegreesOfFreedomDisplay,
+    FrequencyDisplay,
+    RelevanceDisplay,
+    TrainingCurveDisplay,
+)
+
+pyplot = pytest.importorskip("matplotlib.pyplot")
+pyplot.switch_backend("agg")
+
+ROWS = np.random.default_rng(0).normal(size=(400, 4)) * [1, 1, 1, 0]
+LABELS = (ROWS[:, 0] ** 2 + ROWS[:, 1] ** 2 > 1.4).astype(int)
+FRAME = pd.DataFrame(ROWS, columns=["east", "$\\north$", "noise", "constant"])
+
+DISPLAYS = {
+    FrequencyDisplay: (),
+    TrainingCurveDisplay: (),
+    DegreesOfFreedomDisplay: (FRAME,),
+    RelevanceDisplay: (FRAME,),
+}
+every_display = pytest.mark.parametrize("kind", DISPLAYS)
+
+
+def quick(**settings):
+    fixed = {"n_components": 64, "alpha": 1e-3, "refine": False, "max_iter": 5, "random_state": 0}
+    return OptimizedRFClassifier(**fixed | settings)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return quick().fit(FRAME, LABELS)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@every_display
+def test_draws_on_new_and_given_axes(kind, model):
+    display = kind.from_estimator(model, *DISPLAYS[kind])
+    assert display.ax_.has_data()
+    display.figure_.savefig(io.BytesIO(), dpi=30)
+
+    figure, ax = pyplot.subplots()
+    assert display.plot(ax=ax, color="red") is display
+    assert (display.ax_, display.figure_) == (ax, figure)
+    assert kind.from_estimator(model, *DISPLAYS[kind], ax=ax, label="again").ax_ is ax
+    assert "again" in ax.get_legend_handles_labels()[1]
+    assert len(pyplot.get_fignums()) == 2
+
+
+@every_display
+def test_refuses_unfitted_and_foreign_estimators(kind, model):
+    with pytest.raises(NotFittedError):
+        kind.from_estimator(quick(), *DISPLAYS[kind])
+    with pytest.raises(TypeError, match="got Pipeline"):
+        kind.from_estimator(make_pipeline(model), *DISPLAYS[kind])
+
+
+@every_display
+def test_missing_matplotlib_names_the_extra(kind, model, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match=r"optimized-rf\[plot\]"):
+        kind.from_estimator(model, *DISPLAYS[kind])
+
+
+def test_plain_frequencies_follow_the_drawn_spectrum():
+    sampler = OptimizedRFSampler(1000, sampler="plain", random_state=0)
+    display = FrequencyDisplay.from_estimator(sampler.fit(ROWS * [1e6, 1e-6, 1, 1]))
+    assert display.frequencies.shape == (1000, 3)
+    assert stats.kstest(display.frequencies.ravel(), "norm").statistic < 0.04
+    grid, density = display.ax_.lines[0].get_data()
+    np.testing.assert_allclose(density, stats.norm.pdf(grid))
+
+
+def test_one_column_of_the_frequencies(model):
+    pooled = FrequencyDisplay.from_estimator(model).frequencies
+    for feature in (1, FRAME.columns[1]):
+        display = FrequencyDisplay.from_estimator(model, feature=feature)
+        np.testing.assert_array_equal(display.frequencies, pooled[:, [1]])
+    display.figure_.savefig(io.BytesIO(), dpi=30)
+    with pytest.raises(ValueError, match="'constant' is constant or was dropped"):
+        FrequencyDisplay.from_estimator(model, feature="constant")
+    for feature in (4, -1, "west"):
+        with pytest.raises(ValueError, match="position from 0 to 3"):
+            FrequencyDisplay.from_estimator(model, feature=feature)
+
+
+def test_the_training_curve_is_the_models(model):
+    line = TrainingCurveDisplay.from_estimator(model).ax_.lines[0]
+    np.testing.assert_array_equal(line.get_xydata(), model.training_curve_)
+
+
+def test_the_ridge_solver_has_no_curve():
+    with pytest.raises(ValueError, match="ridge solver"):
+        TrainingCurveDisplay.from_estimator(quick(solver="ridge").fit(ROWS, LABELS))
+
+
+def test_degrees_of_freedom_are_the_trace_formula(model):
+    display = DegreesOfFreedomDisplay.from_estimator(model, FRAME, alphas=[1e-1, 1e-3])
+    eigenvalues = np.linalg.eigvalsh(rbf_kernel(ROWS * np.sqrt(model.gamma_), gamma=1))
+    expected = [np.sum(eigenvalues / (eigenvalues + len(ROWS) * alpha)) for alpha in (1e-3, 1e-1)]
+    np.testing.assert_allclose(display.ax_.lines[0].get_ydata(), expected, rtol=1e-4)
+    assert (display.alpha, display.n_components) == (1e-3, 64)
+
+
+def test_degrees_of_freedom_come_from_a_subsample():
+    sampler = OptimizedRFSampler(8, random_state=0).fit(ROWS)
+    many = sparse.csr_matrix(np.tile(ROWS, (100, 1)))
+    display = DegreesOfFreedomDisplay.from_estimator(sampler, many, max_samples=50)
+    assert display.n_samples == 50
+    assert display.degrees_of_freedom.max() < 50
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_relevance_is_the_change_in_probability(n_classes):
+    model = quick().fit(ROWS, LABELS + (n_classes - 2) * (ROWS[:, 0] > 0))
+    # Two rows can only swap their values.
+    rows, expected = ROWS[:2], []
+    for column in np.eye(4, dtype=bool):
+        change = model.predict_proba(np.where(column, rows[::-1], rows)) - model.predict_proba(rows)
+        expected.append(np.abs(change).sum(axis=1).mean() / 2)
+    relevance = RelevanceDisplay.from_estimator(model, rows).relevance
+    np.testing.assert_allclose(relevance, expected, atol=1e-4)
+
+
+def test_relevance_finds_the_columns_whatever_their_units(model):
+    relevance = RelevanceDisplay.from_estimator(model, FRAME).relevance
+    assert relevance[:2].min() > 3 * relevance[2]
+    assert relevance[3] == 0
+    X = ROWS * [1e6, 1e-9, 1e3, 1] + [1.7e9, 0, 0, 5]
+    other = quick().fit(X, LABELS)
+    for rows in (X, sparse.csr_array(X)):
+        found = RelevanceDisplay.from_estimator(other, rows).relevance
+        np.testing.assert_allclose(found, relevance, atol=1e-3)
+
+
+def test_relevance_checks_the_names_of_the_columns(model):
+    assert RelevanceDisplay.from_estimator(model, FRAME).feature_names == list(FRAME.columns)
+    with pytest.raises(ValueError, match="feature names should match"):
+        RelevanceDisplay.from_estimator(model, FRAME[FRAME.columns[::-1]])
+
+
+def test_the_longest_bars_come_first():
+    ax = RelevanceDisplay([0.1, 0.3, 0.2], ["a", "b", "c"]).plot(max_features=2).ax_
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["b", "c"]
+    assert [bar.get_width() for bar in ax.patches] == [0.3, 0.2]
+    assert ax.yaxis_inverted()
