@@ -79,7 +79,7 @@ impl<'a> Circuit<'a> {
         }
         let (weights, bandwidths) = (&self.landmarks.weights, vec![GAMMA; self.columns.len()]);
         let outcome = self.simulator.run(&self.points(), weights, &bandwidths, alpha, context)?;
-        let mut draws = Draw::from_spectrum(gamma.len(), count, seed, context)?;
+        let mut draws = Draw::from_spectrum(gamma, count, seed, context)?;
         let redraw = |draw: &mut Draw| {
             context.check()?;
             let cycles = match draw.generator.random_bool(q_min) {
