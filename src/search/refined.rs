@@ -25,6 +25,8 @@ const FIRST_KEPT_ROUND: usize = 2;
 const PRICE: f64 = 4e-7;
 /// A size that the search chooses has at most this many frequency values.
 const MOST_VALUES: usize = 1 << 23;
+/// Rungs within this many standard errors of the best tie with it.
+const TIE_ERRORS: f64 = 2.0;
 /// Columns are dropped only where they hold this share of the variance, and then only for a
 /// gain of this many standard errors: the rows that judge the choice have also made it.
 const LEAST_DROPPED: f64 = 0.2;
@@ -133,7 +135,7 @@ impl<'a> Search<'a> {
             if round >= FIRST_KEPT_ROUND && (next == best.candidate || gain < PRICE * cost) {
                 break;
             }
-            let winner = self.round(round, entrants, log, context)?.swap_remove(0);
+            let winner = self.smoothest_of_the_best(self.round(round, entrants, log, context)?);
             // Where the user set the size, the first round's model is too small to keep.
             let forced = self
                 .problem
@@ -151,6 +153,17 @@ impl<'a> Search<'a> {
             entrants = vec![(best.candidate.rung, best.candidate.whitened)];
         }
         Ok(best)
+    }
+
+    /// The smoothest of `ranked` that ties with the first, since it does better on rows unlike
+    /// the training ones. A small table's errors are so wide that every candidate would tie.
+    fn smoothest_of_the_best(&self, mut ranked: Vec<Choice>) -> Choice {
+        let ties = |&place: &usize| {
+            self.folds.folds.len() == 1 && !ranked[0].score.leads(&ranked[place].score, TIE_ERRORS)
+        };
+        let place =
+            (0..ranked.len()).filter(ties).min_by_key(|&place| ranked[place].candidate.rung);
+        ranked.swap_remove(place.unwrap_or(0))
     }
 
     /// The search without the columns that the first round's `leader` has no need of, where

@@ -9,6 +9,10 @@ use crate::data::Table;
 use crate::error::Result;
 use crate::simd::{self, Adam, Matrix};
 
+/// The intercept moves this many times as fast as a coefficient, so that it takes up the
+/// classes' shares. Far from the training rows, it is all that the scores still know.
+const INTERCEPT_RATE: f32 = 10.0;
+
 /// What the threads of one call to `Refiner::train` share.
 pub(super) struct Lesson<'a> {
     pub table: &'a Table,
@@ -59,7 +63,10 @@ impl Lesson<'_> {
                     .iter_mut()
                     .zip(sums)
                     .for_each(|(out, sum)| *out = sum);
-                intercept.update(Adam { decay: 0.0, ..steps[1] }, &intercept_gradient);
+                intercept.update(
+                    Adam { rate: INTERCEPT_RATE * steps[1].rate, decay: 0.0 },
+                    &intercept_gradient,
+                );
             }
         }
         seat.finish();
