@@ -1,5 +1,7 @@
 //! The classifier from end to end: scale, search, sample, train, calibrate.
 
+#[cfg(feature = "python")]
+pub(crate) mod distributed;
 mod finish;
 mod problem;
 mod state;

@@ -16,7 +16,7 @@ use crate::train::refine::{RUNGS, Refiner, Whitening, annealed};
 use crate::train::{Expansion, Passes};
 
 /// Each round's frequencies and steps.
-const ROUNDS: [(usize, usize); 5] =
+pub(crate) const ROUNDS: [(usize, usize); 5] =
     [(64, 320), (128, 1200), (256, 3600), (512, 10_000), (1024, 30_000)];
 /// Rounds from this one on use the sampler, and their winner is trained on instead of afresh.
 const FIRST_KEPT_ROUND: usize = 2;

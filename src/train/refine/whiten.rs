@@ -23,8 +23,8 @@ const FARTHEST: f32 = 5.0;
 #[derive(Debug, Clone)]
 pub(crate) struct Whitening {
     /// The symmetric map and its inverse, padded.
-    map: Matrix,
-    inverse: Matrix,
+    pub map: Matrix,
+    pub inverse: Matrix,
 }
 
 impl Whitening {
