@@ -10,7 +10,7 @@ use super::parameters::Settings;
 use super::run::run;
 use crate::fit::{Array, Learning, Memory, State};
 use crate::search::{Log, Trial};
-use crate::{Error, Examples, Model, Values};
+use crate::{Error, Examples, Fit, Model, Values};
 
 /// The tuple (X, labels, number of classes, weights, X_unlabeled).
 #[derive(FromPyObject)]
@@ -52,6 +52,11 @@ pub(super) fn fit<'py>(
         true => parameters.start_stream(&examples, context),
         false => parameters.fit(&examples, context),
     })?;
+    fit_attributes(py, fit)
+}
+
+/// Every attribute that a fit sets, but for the classes.
+pub(super) fn fit_attributes(py: Python, fit: Fit) -> PyResult<Bound<PyDict>> {
     let attributes = model_attributes(py, &fit.model, &fit.memory)?;
     attributes.set_item("n_components_", fit.model.feature_map().n_components())?;
     attributes.set_item("gamma_", fit.gamma.into_pyarray(py))?;
