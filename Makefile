@@ -3,6 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-oldest/bin
+ARM := aarch64-unknown-linux-gnu
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
 .PHONY: build demo test lint test-rust test-python test-oldest benchmark
@@ -41,6 +42,8 @@ lint: .venv/tools build
 
 test-rust:
 	cargo test --release
+	@if [ -d "$$(rustc --print target-libdir --target $(ARM))" ]; then cargo check --target $(ARM); \
+	else echo "aarch64 is not checked; to check it: rustup target add $(ARM)"; fi
 
 test-python: .venv/tools build
 	$(BIN)/python -m pytest
@@ -48,6 +51,7 @@ test-python: .venv/tools build
 test-oldest: .venv-oldest/ready build
 	PYTHONPATH=python $(OLDEST)/python -m pytest tests/test_sklearn.py
 
+benchmark: EXTRAS := --extras plot,onnx,dask
 benchmark: build
 	$(BIN)/python -m pip install --quiet --group benchmarks
 	$(BIN)/python benchmarks/peers.py $(if $(DATA_DIR),--data-dir $(DATA_DIR))

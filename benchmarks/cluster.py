@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from distributed import Client, LocalCluster
+
 from optimized_rf import OptimizedRFClassifier
 from optimized_rf.dask import DaskOptimizedRFClassifier
 

@@ -7,6 +7,9 @@
 #![doc = include_str!("../examples/rings.rs")]
 //! ```
 
+// Streams, stored state and the search's log are reached through the bindings alone.
+#![cfg_attr(not(feature = "python"), allow(dead_code, unused_imports))]
+
 mod context;
 mod data;
 mod error;

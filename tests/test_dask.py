@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
-from optimized_rf import OptimizedRFClassifier
-from optimized_rf.dask import DaskOptimizedRFClassifier, _cluster
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+
+from optimized_rf import OptimizedRFClassifier
+from optimized_rf.dask import DaskOptimizedRFClassifier, _cluster
 
 # Several times the sample, so that the rounds have work to do.
 N_ROWS = 16_000

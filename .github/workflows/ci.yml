@@ -22,4 +22,5 @@ jobs:
         with:
           python-version: "3.11"
       - run: rustup toolchain install stable --component clippy,rustfmt && rustup default stable
+      - run: rustup target add aarch64-unknown-linux-gnu
       - run: .ci/run

@@ -35,7 +35,7 @@ class OptimizedRFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Four
         Draws come from ``(1 - q_min) * q + q_min``, where q is the optimized density.
     max_samples : int, default=None
         The most rows that stand for the input distribution. ``None`` takes all of up to 512
-        rows, and otherwise 2M, but between 256 and 2048.
+        rows, and otherwise M, or 2M where ``alpha`` is open, within 256 to 2048.
     n_jobs : int, default=None
         Threads, as in :class:`OptimizedRFClassifier`.
     random_state : int or RandomState, default=None

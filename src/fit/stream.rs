@@ -33,6 +33,7 @@ const FAR: f64 = 20.0;
 
 /// Where training stands.
 #[derive(Debug, Clone)]
+#[allow(clippy::large_enum_variant, reason = "a model has one")]
 pub(crate) enum Learning {
     /// `run` is `None` after a whole fit, which goes on from its model.
     Sgd {

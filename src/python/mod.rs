@@ -2,6 +2,7 @@
 
 mod arrays;
 mod classifier;
+mod cluster;
 mod errors;
 mod parameters;
 mod predict;
@@ -14,6 +15,10 @@ mod theory;
 mod _core {
     #[pymodule_export]
     use super::classifier::{check_state, fit, partial_fit};
+    #[pymodule_export]
+    use super::cluster::{
+        advance_round, check_partition, finish_rounds, merge_results, plan_rounds, train_partition,
+    };
     #[pymodule_export]
     use super::predict::predict;
     #[pymodule_export]

@@ -9,8 +9,8 @@ use crate::kernel::Kernel;
 use crate::parameters::{Parameters, Sampler};
 use crate::random::Seed;
 
-/// By default every row counts up to this many. Of more, the sampler takes twice as many as
-/// it draws frequencies, within [`DEFAULT_SAMPLES`]: d(λ) cannot pass the number of rows.
+/// By default every row counts up to this many. Of more, the sampler takes as many as it draws
+/// frequencies, within [`DEFAULT_SAMPLES`].
 const FEW_ROWS: usize = 512;
 const DEFAULT_SAMPLES: (usize, usize) = (256, 2048);
 
@@ -101,8 +101,13 @@ impl Source<'_> {
 
     /// The rows that stand for the population while `count` frequencies are drawn.
     fn landmarks(&self, count: usize, sharpness: f64) -> Result<Landmarks> {
-        // Refinement moves the frequencies, so its start needs no finer picture of the rows.
-        let wanted = if self.parameters.refine { 0 } else { 2 * count };
+        let wanted = match (self.parameters.refine, self.parameters.alpha) {
+            // Refinement moves the frequencies, so its start needs no finer picture of the rows.
+            (true, _) => 0,
+            (false, Some(_)) => count,
+            // An open λ may be set to make d(λ) near M, and d(λ) cannot pass the number of rows.
+            (false, None) => 2 * count,
+        };
         let n_landmarks = self.parameters.max_samples.unwrap_or(match self.population.len() {
             n_rows @ ..=FEW_ROWS => n_rows,
             _ => wanted.clamp(DEFAULT_SAMPLES.0, DEFAULT_SAMPLES.1),

@@ -4,7 +4,7 @@
 //! Every kernel sums in an order fixed by its operands' widths alone, so a row's result
 //! depends neither on the rows beside it nor on how the rows are tiled.
 
-use fearless_simd::{Level, prelude::*};
+use fearless_simd::prelude::*;
 
 /// Defines a function that runs its body on the processor's best instruction set.
 /// Callers leave out the first argument.
@@ -42,8 +42,8 @@ use tests::level;
 
 #[cfg(not(test))]
 #[inline]
-fn level() -> Level {
-    Level::new()
+fn level() -> fearless_simd::Level {
+    fearless_simd::Level::new()
 }
 
 #[inline(always)]
