@@ -49,8 +49,8 @@ CACHE = 2000
 
 
 def grid_search(name, X, y, seed):
-    """A 5 x 3 grid, in three folds of at most 10,000 rows; then the best, on all the rows."""
-    rows = np.random.default_rng(seed).permutation(len(y))[:10_000]
+    """A 5 x 3 grid, in three folds of at most 5,000 rows; then the best, on all the rows."""
+    rows = np.random.default_rng(seed).permutation(len(y))[:5000]
     grid = {"gamma": np.array([0.1, 0.3, 1, 3, 10]) / X.shape[1], "C": [1, 10, 100]}
     with parallel_config("threading"):
         search = GridSearchCV(SVC(), grid, cv=3, n_jobs=-1, refit=False).fit(X[rows], y[rows])

@@ -54,14 +54,13 @@ def one_pass(data_dir):
 
     def measure(dtype):
         rows = X_train.astype(dtype)
-        ours = OptimizedRFClassifier(
-            256, gamma=gamma, alpha=1e-6, refine=False, max_iter=1, n_jobs=1, random_state=0
-        )
+        ours = OptimizedRFClassifier(256, gamma=gamma, alpha=1e-6, n_jobs=1, random_state=0)
+        ours.set_params(refine=False, max_iter=1, shuffle=False, fit_intercept=False)
         peer = make_pipeline(
             RBFSampler(gamma=gamma, n_components=512, random_state=0),
-            SGDClassifier(alpha=1e-6, max_iter=1, tol=None, random_state=0),
+            SGDClassifier(alpha=1e-6, max_iter=1, tol=None, shuffle=False, random_state=0),
         )
-        times = race(lambda: peer.fit(rows, y_train), lambda: ours.fit(rows, y_train), repeats=5)
+        times = race(lambda: peer.fit(rows, y_train), lambda: ours.fit(rows, y_train), repeats=7)
         return *times, *(f"{m.score(X_test.astype(dtype), y[test]):.4f}" for m in (peer, ours))
 
     columns = ["RBFSampler + SGDClassifier, s", "ours, s", "its accuracy", "ours"]
@@ -109,7 +108,7 @@ def two_cores(names, data_dir):
     def fit(name):
         X, _, y, _ = load_split(name, data_dir)
         one, two = (OptimizedRFClassifier(n_jobs=n, random_state=0) for n in (1, 2))
-        return race(lambda: one.fit(X, y), lambda: two.fit(X, y), repeats=3)
+        return race(lambda: one.fit(X, y), lambda: two.fit(X, y), repeats=5)
 
     def predict(name):
         X, _, y, _ = load_split(name, data_dir)

@@ -188,6 +188,21 @@ impl Block {
         if self.is_sparse { self.sparse.height() } else { self.dense.height() }
     }
 
+    /// Makes room for `height` dense rows in an empty block, so that appending never copies.
+    pub fn reserve(&mut self, height: usize) {
+        let width = self.dense.width();
+        self.dense.reshape(height, width);
+        self.dense.reshape(0, width);
+    }
+
+    /// Adds the rows of `other`, which has the same form.
+    pub fn append(&mut self, other: &Self) {
+        (0..other.sparse.height()).for_each(|i| self.sparse.push_slice(other.sparse.row(i)));
+        let filled = self.dense.values().len();
+        self.dense.reshape(self.dense.height() + other.dense.height(), self.dense.width());
+        self.dense.values_mut()[filled..].copy_from_slice(other.dense.values());
+    }
+
     /// Fills the block with x − `center` for the rows in `span`, as prediction needs them.
     pub fn load_centered(&mut self, rows: &Rows, span: Range<usize>, center: &[f64]) {
         let mut buffer = Vec::new();

@@ -6,6 +6,7 @@
 use rand::seq::SliceRandom;
 
 use super::{Block, Encoding, Rows, Sentinel};
+use crate::context::Context;
 use crate::error::{Error, Result, require};
 use crate::limits;
 use crate::random::Seed;
@@ -212,6 +213,28 @@ impl Table {
         let mut table = Self::default();
         table.load(examples, encoding, visits);
         table
+    }
+
+    /// Like [`new`](Self::new), on all threads, and open to an interruption.
+    pub fn in_parallel(
+        examples: &Examples,
+        encoding: &Encoding,
+        visits: &[u32],
+        context: &Context,
+    ) -> Result<Self> {
+        let mut whole = Self::new(examples, encoding, &[]);
+        whole.block.reserve(visits.len());
+        let length = (1 << 16) / examples.rows.row_length() + 1;
+        for visits in visits.chunks(4 * length * context.threads()) {
+            for part in context
+                .map(visits.chunks(length), |visits| Ok(Self::new(examples, encoding, visits)))?
+            {
+                whole.block.append(&part.block);
+                whole.labels.extend(part.labels);
+                whole.weights.extend(part.weights);
+            }
+        }
+        Ok(whole)
     }
 
     pub fn len(&self) -> usize {

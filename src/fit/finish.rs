@@ -9,7 +9,7 @@ use crate::sampling::{Alpha, Sample};
 use crate::search::{Folds, Score, fixed, refined};
 use crate::train::calibrate::Scored;
 use crate::train::refine::{Refiner, annealed};
-use crate::train::{Curve, Expansion, Objective, SEGMENT_UNIT};
+use crate::train::{Curve, Expansion, Objective, Passes, SEGMENT_UNIT};
 
 /// With this many rows for each frequency, the training rows' scores are as good as fresh ones.
 const AMPLE_ROWS: usize = 50;
@@ -142,7 +142,11 @@ impl refined::Search<'_> {
         let earlier_passes = if start.is_some() { passes_for(1.0) } else { 0 };
         let n_passes = parameters.max_iter.unwrap_or(passes_for(share));
         let mut curve = Curve::new(visits.len(), n_passes * visits.len(), true);
-        let mut passes = problem.passes(visits, n_passes);
+        let total = n_passes * visits.len();
+        let mut passes = match is_loaded {
+            true => Passes::over_pool(visits, total, problem.seed(Problem::ORDER)),
+            false => problem.passes(visits, n_passes),
+        };
         let pace = annealed(passes.remaining().div_ceil(problem.batch()), peak);
 
         let start = start.unwrap_or_else(|| {

@@ -26,6 +26,9 @@ use crate::error::{Error, Result, require_memory};
 use crate::random::{Generator, Seed};
 use crate::simd::{self, Matrix};
 
+/// Rows whose features are computed at a time, which then stay in the first cache.
+const TILE_ROWS: usize = 6;
+
 /// Frequencies for the scaled rows z, in cycles.
 #[derive(Debug, Clone)]
 pub(crate) struct Frequencies {
@@ -60,9 +63,13 @@ impl Frequencies {
         mut visit: impl FnMut(usize, &Matrix),
     ) -> Result<()> {
         let (mut phases, mut features) = (Matrix::default(), Matrix::default());
-        for first in (0..block.height()).step_by(12) {
+        for first in (0..block.height()).step_by(TILE_ROWS) {
             context.check()?;
-            block.project(first..block.height().min(first + 12), self.matrix.view(), &mut phases);
+            block.project(
+                first..block.height().min(first + TILE_ROWS),
+                self.matrix.view(),
+                &mut phases,
+            );
             simd::waves(&phases, self.count, &mut features);
             visit(first, &features);
         }

@@ -80,7 +80,7 @@ impl Folds {
             let weights = held.iter().map(|&row| examples.weight(row)).collect();
             Ok(Fold {
                 train,
-                held: Table::new(examples, encoding, &held),
+                held: Table::in_parallel(examples, encoding, &held, context)?,
                 held_rows: held,
                 weights,
             })

@@ -83,7 +83,8 @@ impl<'a> Search<'a> {
         let folds = Folds::new(&problem, context)?;
         let values = folds.pool.len() as f64 * problem.kernel.encoding.row_length();
         require_memory("the search", "the number of columns", 12 * values as usize)?;
-        let plain = Table::new(&problem.examples, &problem.kernel.encoding, &folds.pool);
+        let plain =
+            Table::in_parallel(&problem.examples, &problem.kernel.encoding, &folds.pool, context)?;
         let whitened = Whitening::new(&plain).map(|whitening| {
             let mut table = plain.clone();
             whitening.apply(&mut table);
@@ -262,10 +263,10 @@ impl<'a> Search<'a> {
             whitening,
             problem.seed(Problem::REFINER),
         )?;
-        let mut passes = Passes::new(
+        let mut passes = Passes::over_pool(
             problem.visits_in(&self.folds.pool, &fold.train),
             candidate.visits,
-            Some(problem.seed(Problem::ORDER)),
+            problem.seed(Problem::ORDER),
         );
         let pace = annealed(candidate.visits.div_ceil(problem.batch()), 1.0);
         while let Some(order) = passes.take(1 << 16) {

@@ -43,7 +43,7 @@ impl Matrix {
         matrix
     }
 
-    /// Changes the shape, reusing the memory. The values are then arbitrary.
+    /// Changes the shape, reusing the memory. Old values stay in place, and the rest are arbitrary.
     #[inline]
     pub fn reshape(&mut self, height: usize, width: usize) {
         let lines = (height * width).div_ceil(LANES);

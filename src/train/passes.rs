@@ -10,13 +10,18 @@ use crate::random::{Generator, Seed};
 
 /// Values of z in one loaded segment, which then stays in the second-level cache.
 const SEGMENT_VALUES: f64 = 65_536.0;
+/// Visits in a run, and the fewest runs that still mix well.
+const RUN: usize = 16;
+const LEAST_RUNS: usize = 400;
 /// A segment's length is a multiple of this, so that no batch is cut.
 pub(crate) const SEGMENT_UNIT: usize = 128;
 
 /// Pass after pass over a list of visits.
 #[derive(Debug, Clone)]
 pub(crate) struct Passes {
-    visits: Vec<u32>,
+    /// The visits; or, with `runs`, where each run starts among them.
+    items: Vec<u32>,
+    runs: Option<Vec<u32>>,
     /// `None` keeps the given order.
     generator: Option<Generator>,
     position: usize,
@@ -26,12 +31,26 @@ pub(crate) struct Passes {
 impl Passes {
     /// `total` visits in all, shuffled afresh for each pass where there is a `seed`.
     pub fn new(visits: Vec<u32>, total: usize, seed: Option<Seed>) -> Self {
+        let remaining = if visits.is_empty() { 0 } else { total };
         Self {
-            position: visits.len(),
-            remaining: if visits.is_empty() { 0 } else { total },
-            visits,
+            items: visits,
+            runs: None,
             generator: seed.map(Seed::generator),
+            position: 0,
+            remaining,
         }
+    }
+
+    /// Like [`new`](Self::new), for places in a table whose rows are in random order already.
+    ///
+    /// Many such places are shuffled in short runs, which is as random and spares most cache
+    /// misses. A heavy row's repeated visits must be spread, so they rule it out.
+    pub fn over_pool(places: Vec<u32>, total: usize, seed: Seed) -> Self {
+        if places.len() < RUN * LEAST_RUNS || !places.is_sorted_by(|a, b| a < b) {
+            return Self::new(places, total, Some(seed));
+        }
+        let starts = (0..places.len() as u32).step_by(RUN).collect();
+        Self { runs: Some(places), ..Self::new(starts, total, Some(seed)) }
     }
 
     pub fn remaining(&self) -> usize {
@@ -42,23 +61,35 @@ impl Passes {
     pub fn take(&mut self, count: usize) -> Option<Vec<u32>> {
         let count = count.min(self.remaining);
         self.remaining -= count;
-        let mut segment = Vec::with_capacity(count);
-        while segment.len() < count {
-            if self.position == self.visits.len() {
-                self.position = 0;
-            }
-            let length = (count - segment.len()).min(self.visits.len() - self.position);
-            let rest = &mut self.visits[self.position..];
+        let Some(places) = self.runs.take() else {
+            return (count > 0).then(|| self.next_items(count));
+        };
+        let mut segment = Vec::with_capacity(count + RUN);
+        for start in self.next_items(count.div_ceil(RUN)) {
+            // The last run overlaps the one before, so that all are equally long.
+            segment.extend(&places[(start as usize).min(places.len() - RUN)..][..RUN]);
+        }
+        segment.truncate(count);
+        self.runs = Some(places);
+        (count > 0).then_some(segment)
+    }
+
+    fn next_items(&mut self, count: usize) -> Vec<u32> {
+        let mut items = Vec::with_capacity(count);
+        while items.len() < count {
+            self.position %= self.items.len();
+            let rest = &mut self.items[self.position..];
+            let length = rest.len().min(count - items.len());
             // Shuffling only what is handed out keeps each call short, however long a pass is.
             if let Some(generator) = &mut self.generator {
                 (0..length).for_each(|i| {
                     rest.swap(i, generator.random_range(i as u32..rest.len() as u32) as usize)
                 });
             }
-            segment.extend(&rest[..length]);
+            items.extend(&rest[..length]);
             self.position += length;
         }
-        (count > 0).then_some(segment)
+        items
     }
 
     /// Loads the visits, which are rows of `examples`, in segments of about `stretch` or fewer,
