@@ -1,3 +1,5 @@
+//! Fits a classifier and predicts, without Python.
+
 use optimized_rf::{Context, Examples, Parameters, Result, Rows};
 
 fn main() -> Result<()> {

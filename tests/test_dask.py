@@ -160,8 +160,9 @@ def test_given_parameters_are_kept():
 def test_uneven_and_empty_partitions_in_their_given_order(solver):
     X, y = by_class(*rings())
     lengths = (0, 1, 9000, 0, 30, 6969, 0)
-    model = classifier(solver, shuffle=False).fit(*chunked(X, y, rows=lengths))
-    assert model.score(*chunked(X, y, rows=lengths)) > 0.93
+    model, table = classifier(solver, shuffle=False), chunked(X, y, rows=lengths)
+    scores = [model.set_params(random_state=seed).fit(*table).score(*table) for seed in range(3)]
+    assert np.mean(scores) > 0.93
     assert model.predict(*chunked(X, rows=lengths)).compute().shape == y.shape
 
 

@@ -90,9 +90,13 @@ impl<'a> Examples<'a> {
         ((self.weight(row) - 1e-6).ceil() as usize).max(1)
     }
 
-    /// The weight of one visit, at most 1.
+    /// The weight of one visit: at most 1, and never rounded to zero.
     pub(crate) fn visit_weight(&self, row: u32) -> f32 {
-        if self.is_uniform() { 1.0 } else { (self.weight(row) / self.n_visits(row) as f64) as f32 }
+        if self.is_uniform() {
+            1.0
+        } else {
+            ((self.weight(row) / self.n_visits(row) as f64) as f32).max(1e-30)
+        }
     }
 
     /// The visits of one pass over `ids`, in their order.

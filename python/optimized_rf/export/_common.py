@@ -40,8 +40,7 @@ class Origin:
 
     @classmethod
     def of_input(cls, estimator: Any) -> "Origin":
-        names = getattr(estimator, "feature_names_in_", None)
-        return cls.rounded([column_label(names, j) for j in range(estimator.n_features_in_)])
+        return cls.rounded([column_label(estimator, j) for j in range(estimator.n_features_in_)])
 
     @classmethod
     def joined(cls, parts: list["Origin"]) -> "Origin":
