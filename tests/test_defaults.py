@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from sklearn.datasets import load_breast_cancer, make_blobs
+from sklearn.datasets import load_breast_cancer, make_blobs, make_hastie_10_2
 from sklearn.metrics import recall_score
 from sklearn.model_selection import GridSearchCV, train_test_split
 from sklearn.pipeline import make_pipeline
@@ -46,6 +46,15 @@ def test_raw_columns_match_a_scaled_and_tuned_svc(X, y, n_train):
     grid = {"svc__C": [1, 100], "svc__gamma": np.array([0.1, 1, 10]) / X.shape[1]}
     svc = GridSearchCV(make_pipeline(StandardScaler(), SVC()), grid, cv=3).fit(X_train, y_train)
     assert default().fit(X_train, y_train).score(X_test, y_test) > svc.score(X_test, y_test) - 0.02
+
+
+def test_a_noiseless_boundary_gets_a_hard_margin_and_a_stream_keeps_it():
+    X, y = make_hastie_10_2(15_000, random_state=1)
+    model = default().fit(X[:5000], y[:5000])
+    results = model.search_results_
+    assert results["hard_margin"][results["chosen"]].item()
+    assert model.score(X[5000:], y[5000:]) > 0.97
+    assert "hard_margin" in model.partial_fit(X[:1000], y[:1000]).__getstate__()["_state"]
 
 
 def test_refinement_beats_fixed_features_of_the_same_size(digits):

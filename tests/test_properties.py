@@ -66,5 +66,8 @@ def test_any_array_gives_a_finite_model_or_a_clear_error(X, mode, gamma, data):
     except ValueError as error:
         assert any(cause in str(error) for cause in ("in column", "class", "weight", "gamma"))
     else:
+        # Only a row of zero weight, which is dropped, may hold NaN or infinity.
+        finite = np.isfinite(X).all(axis=1)
+        assert finite.all() or not weights[~finite].any()
         assert np.isfinite(model.frequencies_).all()
-        assert np.isfinite(model.predict_log_proba(X)).all()
+        assert np.isfinite(model.predict_log_proba(X[finite])).all()

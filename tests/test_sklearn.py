@@ -110,12 +110,13 @@ def test_metadata_is_routed_to_fit():
     with sklearn.config_context(enable_metadata_routing=True):
         model = classifier("sgd").set_fit_request(sample_weight=True, X_unlabeled=True)
         results = cross_validate(
-            make_pipeline(model.set_score_request(sample_weight=False)),
+            make_pipeline(model.set_score_request(sample_weight=True)),
             X,
             y,
             cv=[(train, np.arange(400, 600))],
             params={"sample_weight": weights, "X_unlabeled": unlabeled},
             return_estimator=True,
+            error_score="raise",
         )
     expected = classifier("sgd").fit(X[train], y[train], weights[train], unlabeled)
     assert_same_model(results["estimator"][0][0], expected)

@@ -117,14 +117,24 @@ def test_constant_columns_are_ignored(mode):
     assert model.score(padded[1500:], y[1500:]) == pytest.approx(accuracy(X, mode=mode), abs=0.01)
 
 
-LEAK = pytest.mark.xfail(reason="copies of training rows are held out; see docs/settings.md")
-
-
-@pytest.mark.parametrize("mode", ["sgd", "ridge", pytest.param("refined", marks=LEAK)])
+@every_mode
 def test_duplicate_rows_do_no_harm(mode):
     settings = {"gamma": 0.2, "n_components": 128}
     model = classifier(mode, **settings).fit(np.repeat(X[:1500], 3, axis=0), np.repeat(y[:1500], 3))
     assert model.score(X[1500:], y[1500:]) > accuracy(X, mode=mode, **settings) - 0.015
+
+
+def test_copies_are_not_held_out_from_one_another():
+    noise = np.random.default_rng(0).integers(2, size=300)
+    model = classifier("refined").fit(np.repeat(X[:300], 4, axis=0), np.repeat(noise, 4))
+    assert model.search_results_["accuracy"].max() < 0.62
+
+
+def test_rows_that_coincide_are_learnt_by_heart():
+    generator = np.random.default_rng(0)
+    cells, table = generator.integers(10, size=(700, 2)), generator.integers(2, size=(10, 10))
+    model = classifier("refined").fit(cells, table[tuple(cells.T)])
+    assert model.score(np.argwhere(table >= 0), table.ravel()) > 0.95
 
 
 @every_mode

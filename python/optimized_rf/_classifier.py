@@ -102,8 +102,8 @@ class OptimizedRFClassifier(ClassifierMixin, FourierEstimator):
     search_results_ : dict of ndarray
         One entry for each candidate that was tried, ready for ``pandas.DataFrame``: its
         settings (``refined``, ``n_components``, ``n_columns``, ``gamma_factor``, ``alpha``,
-        ``decay``, ``whitened``, ``n_iter``), its held-out ``accuracy`` and ``brier_score``,
-        and whether it was ``chosen``.
+        ``decay``, ``hard_margin``, ``whitened``, ``n_iter``), its held-out ``accuracy`` and
+        ``brier_score``, and whether it was ``chosen``.
     training_curve_ : ndarray of shape (n_points, 2)
         The passes of the final run so far, and the mean squared error while training. After
         ``partial_fit``, the calls so far. The ridge solver has no points.

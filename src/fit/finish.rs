@@ -178,7 +178,8 @@ impl refined::Search<'_> {
                 },
             )?;
         }
-        let learning = Learning::Refined { rung: candidate.rung, steps: refiner.steps, run: None };
+        let learning =
+            Learning::Refined { style: candidate.style, steps: refiner.steps, run: None };
         let fit =
             Fit::assemble(problem, sample, &refiner.expansion(whitening), temperature, learning)?;
         Ok(Fit { passes: earlier_passes + n_passes, curve: curve.points, ..fit })

@@ -19,9 +19,7 @@ use crate::parameters::Parameters;
 use crate::sampling::Sample;
 use crate::search::{Folds, Log, fixed, refined};
 use crate::train::Expansion;
-
-/// The rung for a table too small to hold any rows out.
-const MIDDLE_RUNG: usize = 3;
+use crate::train::refine::Style;
 
 /// A fitted model, and the settings that were chosen for it.
 #[derive(Debug, Clone)]
@@ -82,12 +80,12 @@ fn fit_fixed(problem: &Problem, log: &mut Log, context: &Context) -> Result<Fit>
 fn fit_refined(problem: Problem, log: &mut Log, context: &Context) -> Result<Fit> {
     let mut search = refined::Search::new(problem, context)?;
     if search.folds.folds.is_empty() {
-        let candidate = refined::Candidate::new(&search.problem, 1, MIDDLE_RUNG, false);
+        let candidate = refined::Candidate::new(&search.problem, 1, Style::MIDDLE, false);
         return search.finish(&candidate, None, 1.0, context);
     }
     let best = search.run(log, context)?;
     let (problem, folds) = (&search.problem, &search.folds);
-    let (count, sharpness) = (best.candidate.count, problem.sharpness(best.candidate.rung));
+    let (count, sharpness) = (best.candidate.count, problem.sharpness(best.candidate.style));
     if let Some(rival) =
         (fixed::Search { problem, folds, log, context }).rival(count, sharpness, &best.score)?
     {

@@ -8,7 +8,7 @@ use crate::parameters::{Parameters, Solver};
 use crate::random::Seed;
 use crate::sampling::{Alpha, Frequencies, Landmarks, Sample, Source};
 use crate::search::refined::Candidate;
-use crate::train::refine::{RUNGS, Recipe};
+use crate::train::refine::{RUNGS, Recipe, Style};
 use crate::train::ridge::Statistics;
 use crate::train::sgd::Sgd;
 use crate::train::{Curve, Expansion, Objective, Passes};
@@ -166,14 +166,14 @@ impl<'a> Problem<'a> {
         }
     }
 
-    /// The multiple of the base γ at a rung of the ladder.
-    pub fn sharpness(&self, rung: usize) -> f64 {
-        if self.kernel.is_given() { 1.0 } else { RUNGS[rung].sharpness }
+    /// The multiple of the base γ that frequencies are drawn for, to be refined in `style`.
+    pub fn sharpness(&self, style: Style) -> f64 {
+        if self.kernel.is_given() { 1.0 } else { RUNGS[style.rung].sharpness }
     }
 
     pub fn recipe(&self, candidate: &Candidate) -> Recipe {
         Recipe::new(
-            RUNGS[candidate.rung],
+            candidate.style,
             candidate.count,
             self.kernel.dimension,
             self.batch(),
@@ -185,7 +185,7 @@ impl<'a> Problem<'a> {
     pub fn refinement_start(&self, candidate: &Candidate, context: &Context) -> Result<Sample> {
         self.source().draw(
             candidate.count,
-            self.sharpness(candidate.rung),
+            self.sharpness(candidate.style),
             Alpha::Matched { floor: LEAST_START_ALPHA },
             context,
         )

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::sampling::Frequencies;
 use crate::simd::{self, Matrix};
-use crate::train::refine::{RUNGS, Snapshot};
+use crate::train::refine::{RUNGS, Snapshot, Style};
 use crate::train::ridge::Statistics;
 use crate::train::sgd::{Learner, Sgd, Window};
 use crate::train::{Expansion, Objective};
@@ -112,10 +112,17 @@ impl Memory {
                 "ridge",
                 (0..sums.ncols()).flat_map(|j| sums.col_as_slice(j)[j..].iter().copied()),
             ),
-            Learning::Refined { rung, steps, run } => {
+            Learning::Refined { style, steps, run } => {
+                if style.hard_margin {
+                    state.put("hard_margin", []);
+                }
                 state.put(
                     "refined",
-                    [*rung as f64, *steps as f64, run.as_ref().map_or(0.0, |run| run.steps as f64)],
+                    [
+                        style.rung as f64,
+                        *steps as f64,
+                        run.as_ref().map_or(0.0, |run| run.steps as f64),
+                    ],
                 );
                 if let Some(run) = run {
                     let values = run.parts.iter().flat_map(|part| {
@@ -226,7 +233,8 @@ fn read_learning(state: &State, model: &Model) -> Result<Learning> {
         }
         Some(_) => return Err(damaged("adam")),
     };
+    let style = Style { rung, hard_margin: state.has("hard_margin") };
     (rung < RUNGS.len())
-        .then_some(Learning::Refined { rung, steps, run })
+        .then_some(Learning::Refined { style, steps, run })
         .ok_or_else(|| damaged("refined"))
 }

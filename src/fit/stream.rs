@@ -1,6 +1,6 @@
 //! Learning from batches, one after another.
 
-use super::{Fit, MIDDLE_RUNG, Problem};
+use super::{Fit, Problem};
 use crate::context::Context;
 use crate::data::{Encoding, Examples};
 use crate::error::{Error, Result};
@@ -8,7 +8,7 @@ use crate::model::Model;
 use crate::parameters::{Parameters, Solver};
 use crate::random::Seed;
 use crate::search::{Folds, Log, fixed, refined};
-use crate::train::refine::{RUNGS, Recipe, Refiner, Snapshot};
+use crate::train::refine::{Recipe, Refiner, Snapshot, Style};
 use crate::train::ridge::Statistics;
 use crate::train::sgd::Sgd;
 use crate::train::{Expansion, Objective, Passes, calibrate};
@@ -43,7 +43,7 @@ pub(crate) enum Learning {
     Ridge(Statistics),
     /// Likewise. Once there is a `run`, the model is its running mean.
     Refined {
-        rung: usize,
+        style: Style,
         steps: usize,
         run: Option<Snapshot>,
     },
@@ -93,18 +93,18 @@ impl Parameters {
             return Ok(Fit { log, ..problem.finish_fixed(&candidate, context)? });
         }
         // The rows to come will bear a model at least as flexible as the middle rung's.
-        let mut rung = MIDDLE_RUNG;
+        let mut style = Style::MIDDLE;
         if can_search {
             let ranked =
                 refined::Search::new(problem.clone(), context)?.screen(&mut log, context)?;
             let best = ranked
                 .iter()
-                .find(|choice| choice.candidate.rung >= MIDDLE_RUNG)
+                .find(|choice| choice.candidate.style.rung >= Style::MIDDLE.rung)
                 .unwrap_or(&ranked[0]);
-            (rung, log.chosen) = (best.candidate.rung, Some(best.trial));
+            (style, log.chosen) = (best.candidate.style, Some(best.trial));
         }
         let sample = problem.refinement_start(
-            &refined::Candidate { rung, whitened: false, count, visits: 0 },
+            &refined::Candidate { style, whitened: false, count, visits: 0 },
             context,
         )?;
         let blank = Expansion::blank(sample.frequencies.clone(), examples.n_outputs());
@@ -113,7 +113,7 @@ impl Parameters {
             sample,
             &blank,
             1.0,
-            Learning::Refined { rung, steps: 0, run: None },
+            Learning::Refined { style, steps: 0, run: None },
         )?;
         let update = fit.memory.clone().learn(&fit.model, examples, self, context)?;
         Ok(Fit {
@@ -182,7 +182,7 @@ impl Memory {
                 .chain(&mut expansion.intercept)
                 .for_each(|value| *value /= temperature as f32);
             (self.learning, temperature) =
-                (Learning::Refined { rung: MIDDLE_RUNG, steps: 0, run: None }, 1.0);
+                (Learning::Refined { style: Style::MIDDLE, steps: 0, run: None }, 1.0);
         }
 
         let (encoding, objective, visits) =
@@ -192,8 +192,8 @@ impl Memory {
         let passes =
             |steps: usize| Passes::new(visits, n_visits, parameters.shuffle.then(|| seed(steps)));
         match (&mut self.learning, parameters.refine, parameters.solver) {
-            (Learning::Refined { rung, steps, run }, true, _) => {
-                let recipe = Recipe::new(RUNGS[*rung], expansion.frequencies.count, self.dimension, BATCH, objective.fit_intercept);
+            (Learning::Refined { style, steps, run }, true, _) => {
+                let recipe = Recipe::new(*style, expansion.frequencies.count, self.dimension, BATCH, objective.fit_intercept);
                 let mut refiner = Refiner::resume(run.take().unwrap_or_else(|| Snapshot::new(expansion.clone())), recipe, seed(*steps).child(0))?;
                 // A few rows move the model no further than their share of a step.
                 let (earlier, resumed, fullness) = (*steps, refiner.steps, (n_visits as f32 / BATCH as f32).min(1.0).sqrt());

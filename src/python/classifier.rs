@@ -10,6 +10,7 @@ use super::parameters::Settings;
 use super::run::run;
 use crate::fit::{Array, Learning, Memory, State};
 use crate::search::{Log, Trial};
+use crate::train::refine::RUNGS;
 use crate::{Error, Examples, Fit, Model, Values};
 
 /// The tuple (X, labels, number of classes, weights, X_unlabeled).
@@ -147,12 +148,19 @@ fn search_results<'py>(py: Python<'py>, log: &Log) -> PyResult<Bound<'py, PyDict
         PyArray1::from_iter(py, log.trials.iter().map(field))
     }
     let results = PyDict::new(py);
-    results.set_item("refined", column(py, log, |trial| trial.refined))?;
+    results.set_item("refined", column(py, log, |trial| trial.style.is_some()))?;
     results.set_item("n_components", column(py, log, |trial| trial.n_components as i32))?;
     results.set_item("n_columns", column(py, log, |trial| trial.n_columns as i32))?;
     results.set_item("gamma_factor", column(py, log, |trial| trial.sharpness as f32))?;
     results.set_item("alpha", column(py, log, |trial| trial.alpha as f32))?;
-    results.set_item("decay", column(py, log, |trial| trial.decay as f32))?;
+    results.set_item(
+        "decay",
+        column(py, log, |trial| trial.style.map_or(f32::NAN, |style| RUNGS[style.rung].decay)),
+    )?;
+    results.set_item(
+        "hard_margin",
+        column(py, log, |trial| trial.style.is_some_and(|style| style.hard_margin)),
+    )?;
     results.set_item("whitened", column(py, log, |trial| trial.whitened))?;
     results.set_item("n_iter", column(py, log, |trial| trial.passes as f32))?;
     results.set_item("accuracy", column(py, log, |trial| trial.accuracy as f32))?;

@@ -1,5 +1,6 @@
 //! Which rows train a candidate, and which judge it.
 
+use super::copies;
 use crate::context::Context;
 use crate::data::{Table, shuffled};
 use crate::error::Result;
@@ -58,8 +59,12 @@ impl Folds {
         // one row is never held out: no candidate could get it right.
         let label = |place: u32| examples.labels[pool[place as usize] as usize] as usize;
         let places = 0..pool.len() as u32;
+        let originals = copies::originals(&examples.rows, &pool, context)?;
+        let original = |place: u32| originals.as_ref().map_or(place, |all| all[place as usize]);
         let mut counts = vec![0; examples.n_classes];
-        places.clone().for_each(|place| counts[label(place)] += 1);
+        places
+            .clone()
+            .for_each(|place| counts[label(place)] += usize::from(original(place) == place));
         if counts.iter().filter(|&&count| count > 1).count() < 2 {
             return Ok(Self { pool, folds: Vec::new() });
         }
@@ -71,7 +76,11 @@ impl Folds {
             turns[class] += 1;
             (counts[class] > 1).then_some((turns[class] - 1) % n_parts)
         };
-        let parts: Vec<Option<usize>> = places.clone().map(|place| deal(label(place))).collect();
+        let mut parts: Vec<Option<usize>> = Vec::with_capacity(pool.len());
+        for place in places.clone() {
+            let is_copy = original(place) != place;
+            parts.push(if is_copy { parts[original(place) as usize] } else { deal(label(place)) });
+        }
 
         let mut folds = context.map(0..n_folds, |part| {
             let (held, train): (Vec<u32>, Vec<u32>) =

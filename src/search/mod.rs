@@ -3,6 +3,7 @@
 //! Candidates are compared by their calibrated Brier score, which follows accuracy with far
 //! less noise. Most start from plain draws, which cost nothing beside the sampler's.
 
+mod copies;
 pub(crate) mod fixed;
 mod folds;
 pub(crate) mod refined;
@@ -13,6 +14,7 @@ pub(crate) use folds::Folds;
 use crate::context::Context;
 use crate::fit::Problem;
 use crate::train::calibrate::Scored;
+use crate::train::refine::Style;
 
 /// A costlier candidate must lower the loss by this much, and by [`STANDARD_ERRORS`].
 const LEAST_GAIN: f64 = 2e-4;
@@ -21,11 +23,11 @@ const STANDARD_ERRORS: f64 = 0.5;
 /// A candidate's settings, and how it did. Settings that do not apply are NaN.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Trial {
-    pub refined: bool,
+    /// `None` for fixed features.
+    pub style: Option<Style>,
     pub n_components: usize,
     pub sharpness: f64,
     pub alpha: f64,
-    pub decay: f64,
     pub whitened: bool,
     pub passes: f64,
     /// The columns that count.
@@ -96,11 +98,10 @@ impl Trial {
     /// A trial on `problem`, with no other setting filled in.
     fn new(problem: &Problem) -> Self {
         Self {
-            refined: false,
+            style: None,
             n_components: 0,
             sharpness: f64::NAN,
             alpha: f64::NAN,
-            decay: f64::NAN,
             whitened: false,
             passes: f64::NAN,
             n_columns: problem.kernel.encoding.gain.iter().filter(|&&gain| gain > 0.0).count(),

@@ -1,8 +1,9 @@
 //! The search for refined features, by successive halving.
 //!
 //! Every rung of the ladder gets a short run of a small model. If that shows columns to be of
-//! no use, and the model gains by their going, they go. The best rungs then get longer runs of
-//! larger models, for as long as that pays on the held-out rows.
+//! no use, and the model gains by their going, they go. The best rung is tried with a hard
+//! margin too. The best styles then get longer runs of larger models, for as long as that pays
+//! on the held-out rows.
 
 use super::folds::Fold;
 use super::{Folds, Log, Score, Trial, is_plausible, relevance};
@@ -12,7 +13,7 @@ use crate::error::{Result, require_memory};
 use crate::fit::Problem;
 use crate::sampling::Sample;
 use crate::train::calibrate::Scored;
-use crate::train::refine::{RUNGS, Refiner, Whitening, annealed};
+use crate::train::refine::{RUNGS, Refiner, Style, Whitening, annealed};
 use crate::train::{Expansion, Passes};
 
 /// Each round's frequencies and steps.
@@ -25,7 +26,7 @@ const FIRST_KEPT_ROUND: usize = 2;
 const PRICE: f64 = 4e-7;
 /// A size that the search chooses has at most this many frequency values.
 const MOST_VALUES: usize = 1 << 23;
-/// Rungs within this many standard errors of the best tie with it.
+/// Styles within this many standard errors of the best tie with it.
 const TIE_ERRORS: f64 = 2.0;
 /// Columns are dropped only where they hold this share of the variance, and then only for a
 /// gain of this many standard errors: the rows that judge the choice have also made it.
@@ -35,8 +36,7 @@ const DROPPING_ERRORS: f64 = 2.5;
 /// Settings for refinement.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Candidate {
-    /// A place in [`RUNGS`].
-    pub rung: usize,
+    pub style: Style,
     pub whitened: bool,
     pub count: usize,
     /// Visits in the run.
@@ -57,7 +57,7 @@ pub(crate) struct Choice {
 
 impl Candidate {
     /// The settings of round number `round`, within what the user gave.
-    pub fn new(problem: &Problem, round: usize, rung: usize, whitened: bool) -> Self {
+    pub fn new(problem: &Problem, round: usize, style: Style, whitened: bool) -> Self {
         let ((count, steps), parameters) = (ROUNDS[round], problem.parameters);
         let affordable = (MOST_VALUES / problem.kernel.encoding.n_columns() / 16 * 16).max(16);
         let count = match parameters.n_components {
@@ -65,7 +65,7 @@ impl Candidate {
             given => given.unwrap_or(count.min(affordable)),
         };
         let most = parameters.max_iter.map_or(usize::MAX, |passes| passes * problem.ids.len());
-        Self { rung, whitened, count, visits: (steps * problem.batch()).min(most) }
+        Self { style, whitened, count, visits: (steps * problem.batch()).min(most) }
     }
 }
 
@@ -107,7 +107,7 @@ impl<'a> Search<'a> {
         // Under a given γ the sharpest rungs would all be the same.
         let dimension = if kernel.is_given() { f64::INFINITY } else { kernel.dimension };
         let rungs = (0..RUNGS.len()).filter(|&rung| is_plausible(RUNGS[rung].sharpness, dimension));
-        self.round(0, rungs.map(|rung| (rung, false)).collect(), log, context)
+        self.round(0, rungs.map(|rung| (Style::soft(rung), false)).collect(), log, context)
     }
 
     /// All the rounds that pay. The problem may lose columns.
@@ -117,20 +117,11 @@ impl<'a> Search<'a> {
             *self = narrower;
             ranked = self.screen(log, context)?;
         }
-        let [leader, second] = [0, 1].map(|place| ranked[place].candidate.rung);
-        let mut entrants = vec![(leader, false), (second, false)];
-        if self.whitened.is_some() {
-            // Whitening sharpens the kernel, so it goes with the smoother of the two first.
-            entrants.extend(
-                [(leader.min(second), true), (leader.max(second), true)]
-                    .iter()
-                    .take(if self.folds.folds.len() > 1 { 1 } else { 2 }),
-            );
-        }
+        let mut entrants = self.entrants(&ranked, log, context)?;
         let (mut best, mut gain) = (ranked.swap_remove(0), 0.0);
         for round in 1..ROUNDS.len() {
             let next =
-                Candidate::new(&self.problem, round, best.candidate.rung, best.candidate.whitened);
+                Candidate::new(&self.problem, round, best.candidate.style, best.candidate.whitened);
             let cost = (next.count * self.folds.folds.len()) as f64 * next.visits as f64
                 / self.problem.ids.len() as f64;
             if round >= FIRST_KEPT_ROUND && (next == best.candidate || gain < PRICE * cost) {
@@ -151,9 +142,34 @@ impl<'a> Search<'a> {
             if !pays {
                 break;
             }
-            entrants = vec![(best.candidate.rung, best.candidate.whitened)];
+            entrants = vec![(best.candidate.style, best.candidate.whitened)];
         }
         Ok(best)
+    }
+
+    /// The styles for the second round, each with whether to whiten, from the first's results.
+    fn entrants(
+        &self,
+        ranked: &[Choice],
+        log: &mut Log,
+        context: &Context,
+    ) -> Result<Vec<(Style, bool)>> {
+        let [leader, second] = [0, 1].map(|place| ranked[place].candidate.style);
+        // A hard margin regularises less, so it may want the smoother rung.
+        let rungs = leader.rung.saturating_sub(1)..=leader.rung;
+        let hard = rungs.map(|rung| (Style { rung, hard_margin: true }, false)).collect();
+        let hard = self.round(0, hard, log, context)?.swap_remove(0);
+        let is_clean = hard.score.leads(&ranked[0].score, TIE_ERRORS);
+        let mut entrants =
+            vec![(leader, false), (if is_clean { hard.candidate.style } else { second }, false)];
+        if self.whitened.is_some() {
+            // Whitening sharpens the kernel, so it goes with the smoother of the two first.
+            entrants.push((leader.min(second), true));
+            if self.folds.folds.len() == 1 {
+                entrants.push((leader.max(second), true));
+            }
+        }
+        Ok(entrants)
     }
 
     /// The smoothest of `ranked` that ties with the first, since it does better on rows unlike
@@ -163,7 +179,7 @@ impl<'a> Search<'a> {
             self.folds.folds.len() == 1 && !ranked[0].score.leads(&ranked[place].score, TIE_ERRORS)
         };
         let place =
-            (0..ranked.len()).filter(ties).min_by_key(|&place| ranked[place].candidate.rung);
+            (0..ranked.len()).filter(ties).min_by_key(|&place| ranked[place].candidate.style);
         ranked.swap_remove(place.unwrap_or(0))
     }
 
@@ -183,23 +199,28 @@ impl<'a> Search<'a> {
         }
         let narrower = Self::new(Problem { kernel, ..self.problem.clone() }, context)?;
         // With fewer columns to overfit, a sharper rung may now be best.
-        let rung = leader.candidate.rung.min(RUNGS.len() - 2);
-        let ranked = narrower.round(0, vec![(rung, false), (rung + 1, false)], log, context)?;
+        let rung = leader.candidate.style.rung.min(RUNGS.len() - 2);
+        let ranked = narrower.round(
+            0,
+            vec![(Style::soft(rung), false), (Style::soft(rung + 1), false)],
+            log,
+            context,
+        )?;
         Ok(ranked[0].score.leads(&leader.score, DROPPING_ERRORS).then_some(narrower))
     }
 
-    /// Runs each entrant, a rung and whether to whiten, on every fold. Returns the best first.
+    /// Runs each entrant, a style and whether to whiten, on every fold. Returns the best first.
     fn round(
         &self,
         round: usize,
-        entrants: Vec<(usize, bool)>,
+        entrants: Vec<(Style, bool)>,
         log: &mut Log,
         context: &Context,
     ) -> Result<Vec<Choice>> {
         let (problem, folds) = (&self.problem, &self.folds.folds);
         context.report(|progress| progress.fraction = round as f64 / ROUNDS.len() as f64);
-        let starts = context.map(entrants, |(rung, whitened)| {
-            let candidate = Candidate::new(problem, round, rung, whitened);
+        let starts = context.map(entrants, |(style, whitened)| {
+            let candidate = Candidate::new(problem, round, style, whitened);
             let sample =
                 (round >= FIRST_KEPT_ROUND).then(|| problem.refinement_start(&candidate, context));
             Ok((candidate, sample.transpose()?))
@@ -218,10 +239,9 @@ impl<'a> Search<'a> {
             starts.into_iter().zip(scores).zip(runs.chunks_mut(folds.len()))
         {
             let settings = Trial {
-                refined: true,
+                style: Some(candidate.style),
                 n_components: candidate.count,
-                sharpness: problem.sharpness(candidate.rung),
-                decay: RUNGS[candidate.rung].decay.into(),
+                sharpness: problem.sharpness(candidate.style),
                 whitened: candidate.whitened,
                 passes: candidate.visits as f64 / folds[0].train.len() as f64,
                 ..Trial::new(problem)
@@ -251,7 +271,7 @@ impl<'a> Search<'a> {
             Some(sample) => sample.frequencies.clone(),
             None => problem.source().plain(
                 candidate.count,
-                problem.sharpness(candidate.rung),
+                problem.sharpness(candidate.style),
                 context,
             )?,
         };

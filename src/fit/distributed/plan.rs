@@ -7,12 +7,12 @@ use super::round::BATCH;
 use crate::context::Context;
 use crate::data::Examples;
 use crate::error::Result;
-use crate::fit::{Fit, Learning, MIDDLE_RUNG, Problem};
+use crate::fit::{Fit, Learning, Problem};
 use crate::kernel::Kernel;
 use crate::parameters::{Parameters, Solver};
+use crate::search::fixed;
 use crate::search::refined::{self, ROUNDS};
-use crate::search::{Trial, fixed};
-use crate::train::refine::{RUNGS, Whitening};
+use crate::train::refine::{RUNGS, Style, Whitening};
 
 /// A model grows to this many frequencies, or to twice the sample's where that is more.
 const GROWN_COUNT: usize = 512;
@@ -95,15 +95,13 @@ impl Plan {
         context: &Context,
     ) -> Result<(Self, usize)> {
         // Fixed features may win on a sample, but refinement gains more from the other rows.
-        let trials = pilot.log.trials.iter().filter(|trial| trial.refined);
+        let trials = pilot.log.trials.iter().filter(|trial| trial.style.is_some());
         let best = trials.min_by(|a, b| a.loss.total_cmp(&b.loss));
-        let rung_of =
-            |trial: &Trial| RUNGS.iter().position(|rung| f64::from(rung.decay) == trial.decay);
-        let rung = best.and_then(rung_of).unwrap_or(MIDDLE_RUNG);
-        let rung = (rung + usize::from(growth >= RUNG_GROWTH)).min(RUNGS.len() - 1);
+        let mut style = best.and_then(|trial| trial.style).unwrap_or(Style::MIDDLE);
+        style.rung = (style.rung + usize::from(growth >= RUNG_GROWTH)).min(RUNGS.len() - 1);
         let whitened = best.is_some_and(|trial| trial.whitened);
         let round = grown_round(pilot, growth);
-        let candidate = refined::Candidate::new(&problem, round, rung, whitened);
+        let candidate = refined::Candidate::new(&problem, round, style, whitened);
 
         // Copies can be averaged only where their frequencies have the same roles, so they
         // start from a short run on the sample.

@@ -6,7 +6,7 @@ use crate::data::Examples;
 use crate::error::{Error, Result};
 use crate::fit::{Learning, Memory};
 use crate::random::Seed;
-use crate::train::refine::{RUNGS, Recipe, Refiner, Snapshot, Whitening, annealed};
+use crate::train::refine::{Recipe, Refiner, Snapshot, Whitening, annealed};
 use crate::train::ridge::Statistics;
 use crate::train::sgd::{Sgd, Window};
 use crate::train::{Expansion, Passes};
@@ -73,14 +73,13 @@ impl Checkpoint {
                 })?;
                 (*steps, expansion) = (end, sgd.result(expansion.frequencies));
             }
-            Learning::Refined { rung, steps, run } => {
+            Learning::Refined { style, steps, run } => {
                 let offsets = lesson.prior_offsets(examples, &ids);
                 shift(&mut expansion, &offsets, 1.0);
                 lesson.whitening.inspect(|whitening| whitening.enter(&mut expansion.frequencies));
                 let count = expansion.frequencies.count;
                 let batch = if n_visits < SHORT_PASS { BATCH / 2 } else { BATCH };
-                let recipe =
-                    Recipe::new(RUNGS[*rung], count, *dimension, batch, objective.fit_intercept);
+                let recipe = Recipe::new(*style, count, *dimension, batch, objective.fit_intercept);
                 let mut snapshot = run.take().unwrap_or_else(|| Snapshot::new(expansion.clone()));
                 snapshot.parts[0] = expansion;
                 let mut refiner = Refiner::resume(snapshot, recipe, lesson.seed.child(0))?;

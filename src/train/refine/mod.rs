@@ -16,7 +16,7 @@ use std::sync::{Mutex, PoisonError};
 use batch::Masks;
 use board::Board;
 use lesson::Lesson;
-pub(crate) use recipe::{RUNGS, Recipe, annealed};
+pub(crate) use recipe::{RUNGS, Recipe, Style, annealed};
 use shard::{Parameter, Shard};
 pub(crate) use whiten::Whitening;
 

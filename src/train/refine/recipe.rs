@@ -30,6 +30,25 @@ pub(crate) const RUNGS: [Rung; 8] = [
     rung(120.0, 0.0, 0.2, 0.05),
 ];
 
+/// A rung, and how firmly the labels are believed. The smoother style is the lesser.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Style {
+    /// No dropout or label smoothing, and coefficients free to grow. Those blur the boundary,
+    /// which pays only where labels are noisy or few.
+    pub hard_margin: bool,
+    /// A place in [`RUNGS`].
+    pub rung: usize,
+}
+
+impl Style {
+    /// For rows that no search has seen.
+    pub const MIDDLE: Self = Self::soft(3);
+
+    pub const fn soft(rung: usize) -> Self {
+        Self { rung, hard_margin: false }
+    }
+}
+
 /// How to refine.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Recipe {
@@ -48,13 +67,14 @@ pub(crate) struct Recipe {
 impl Recipe {
     /// For `count` frequencies, on rows whose columns' variances sum to `dimension`.
     pub fn new(
-        rung: Rung,
+        style: Style,
         count: usize,
         dimension: f64,
         batch: usize,
         fit_intercept: bool,
     ) -> Self {
-        Self {
+        let rung = RUNGS[style.rung];
+        let soft = Self {
             batch,
             frequency_rate: rung.stride / dimension.sqrt() as f32 / std::f32::consts::TAU,
             coefficient_rate: 0.006 * (128.0 / count as f32).sqrt(),
@@ -64,7 +84,17 @@ impl Recipe {
             dropout: rung.dropout * (count as f32 / 64.0).min(1.0),
             smoothing: 0.02,
             fit_intercept,
-        }
+        };
+        let hard = Self {
+            coefficient_rate: 6.0 * soft.coefficient_rate,
+            coefficient_decay: 0.0,
+            frequency_decay: 0.5 * soft.frequency_decay,
+            frequency_rate: 0.5 * soft.frequency_rate,
+            dropout: 0.0,
+            smoothing: 0.0,
+            ..soft
+        };
+        if style.hard_margin { hard } else { soft }
     }
 }
 
