@@ -1,6 +1,7 @@
 //! The vector kernels, each as a share of one core's measured peak of fused multiply-adds.
 //!
-//! Run with `cargo bench`. The `thrpt` lines give the share.
+//! Run with `cargo bench`. The `thrpt` lines give the share. A processor with AVX-512 is
+//! measured with AVX2 as well.
 
 // The kernels are private to the crate, so the benchmark compiles its own copy.
 #![allow(dead_code, missing_docs, unused_imports)]
@@ -33,10 +34,10 @@ fn saturate<S: Simd>(simd: S, rounds: usize) -> usize {
 struct ShareOfPeak(f64);
 
 impl ShareOfPeak {
-    fn measure() -> Self {
+    fn measure(level: Level) -> Self {
         let rate = |_| {
             let start = Instant::now();
-            let count = dispatch!(Level::new(), simd => saturate(simd, black_box(1 << 20)));
+            let count = dispatch!(level, simd => saturate(simd, black_box(1 << 20)));
             count as f64 / start.elapsed().as_nanos() as f64
         };
         Self((0..200).map(rate).fold(0.0, f64::max))
@@ -94,14 +95,23 @@ fn filled(height: usize, width: usize) -> Matrix {
 }
 
 fn main() {
-    let peak = ShareOfPeak::measure();
-    println!("{:?}: peak {:.1} GFLOP/s", Level::new(), 2.0 * peak.0);
+    #[cfg(target_arch = "x86_64")]
+    if let (Some(_), Some(avx2)) = (Level::new().as_avx512(), Level::new().as_avx2()) {
+        measure("AVX2", avx2.level());
+    }
+    measure("best", Level::new());
+}
+
+fn measure(name: &str, level: Level) {
+    simd::tests::LEVEL.set(level);
+    let peak = ShareOfPeak::measure(level);
+    println!("{level:?}: peak {:.1} GFLOP/s", 2.0 * peak.0);
     let mut criterion = Criterion::default()
         .with_measurement(peak)
         .warm_up_time(Duration::from_millis(200))
         .measurement_time(Duration::from_secs(1))
         .configure_from_args();
-    let mut group = criterion.benchmark_group("kernels");
+    let mut group = criterion.benchmark_group(name);
     let mut out = Matrix::default();
     let mut bench = |name: String, work: usize, kernel: &mut dyn FnMut(&mut Matrix)| {
         group.throughput(Throughput::Elements(work as u64));

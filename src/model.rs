@@ -106,21 +106,15 @@ impl<'a> Model<'a> {
         let n_outputs = self.intercept.len();
         let coefficients = split_coefficients(&self.coefficients, n_outputs);
         self.map.scan(rows, width, n_outputs, context, || {
-            let (mut products, mut scores) = (Matrix::default(), vec![0.0; n_outputs]);
+            let mut scores = Matrix::default();
             let (coefficients, finish) = (&coefficients, &finish);
             move |features: &Matrix, out: &mut [T]| {
-                simd::dots(features.view(), coefficients.view(), &mut products);
-                let (products, mut finite) = (products.values(), true);
-                for (i, out) in out.chunks_exact_mut(width).enumerate() {
-                    for (k, (score, intercept)) in
-                        scores.iter_mut().zip(&*self.intercept).enumerate()
-                    {
-                        *score = products[k * features.height() + i] + intercept;
-                        finite &= score.is_finite();
-                    }
-                    finish(&scores, out);
+                simd::dots(coefficients.view(), features.view(), &mut scores);
+                for (scores, out) in scores.rows_mut().zip(out.chunks_exact_mut(width)) {
+                    scores.iter_mut().zip(&*self.intercept).for_each(|(score, b)| *score += b);
+                    finish(scores, out);
                 }
-                finite
+                scores.values().iter().fold(true, |finite, score| finite & score.is_finite())
             }
         })
     }

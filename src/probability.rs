@@ -9,7 +9,13 @@ pub(crate) fn winner(scores: &[f32]) -> usize {
     if let [score] = scores {
         return usize::from(*score > 0.0);
     }
-    (1..scores.len()).fold(0, |best, class| if scores[class] > scores[best] { class } else { best })
+    // The best score stays in a register, and no branch depends on it.
+    let (mut best, mut top) = (0, f32::NEG_INFINITY);
+    for (class, &score) in scores.iter().enumerate() {
+        best = std::hint::select_unpredictable(score > top, class, best);
+        top = if score > top { score } else { top };
+    }
+    best
 }
 
 /// Writes each class's (score − best score) / temperature, and returns the best class.

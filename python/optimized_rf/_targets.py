@@ -27,7 +27,9 @@ def _is_missing(label: Any) -> bool:
 def find_classes(labels: NDArray[Any]) -> NDArray[Any]:
     """The distinct labels in order. Missing and continuous ones are refused."""
     try:
-        classes = np.unique(labels)
+        # Counting makes NumPy sort, which for integers is far quicker than its hashing.
+        is_integer = labels.dtype.kind in "biu"
+        classes = np.unique(labels, return_counts=True)[0] if is_integer else np.unique(labels)
     except TypeError:
         classes = None
     if classes is None or (classes.dtype.kind in "OfmM" and any(map(_is_missing, classes))):

@@ -8,9 +8,6 @@ use std::ops::Range;
 use super::rows::{Row, Rows};
 use crate::simd::{self, Matrix, Sparse, View};
 
-/// Training clips z here, which only keeps its products finite.
-const FARTHEST: f64 = 1e12;
-
 /// Past this many scales, an f32 phase keeps no fraction of a cycle.
 const FARTHEST_SENTINEL: f64 = 3e7;
 
@@ -100,7 +97,7 @@ impl Encoding {
                 if x != self.center[j] {
                     let z = match Sentinel::find(&self.sentinels, j, x) {
                         Some(at) => self.sentinels[at].stand_in,
-                        None => standardize(x, self.center[j], self.gain[j]),
+                        None => simd::standardized(x, self.center[j], self.gain[j]),
                     };
                     entries.extend((z != 0.0).then_some((j as u32, z)));
                 }
@@ -115,45 +112,31 @@ impl Encoding {
 
     /// Fills `block` with z for the rows `ids`.
     pub fn load(&self, rows: &Rows, ids: &[u32], block: &mut Block) {
-        let count = ids.len();
-        let ids = ids.chunks(64).inspect(|ids| rows.touch(ids)).flatten().map(|&i| i as usize);
         block.is_sparse = self.is_sparse();
         if block.is_sparse {
             block.sparse.clear();
-            return self.encode_sparse(rows, ids, |z| {
+            let ids = ids.chunks(64).inspect(|ids| rows.touch(ids)).flatten();
+            return self.encode_sparse(rows, ids.map(|&i| i as usize), |z| {
                 block.sparse.push(z.iter().map(|&(j, z)| (j, z as f32)))
             });
         }
-        block.dense.reshape(count, self.n_columns());
-        let (mut buffer, mut filled) = (Vec::new(), Vec::new());
-        for (i, out) in ids.zip(block.dense.rows_mut()) {
-            let row = rows.row(i, &mut buffer);
-            if rows.is_sparse() {
-                filled.clear();
-                filled.resize(out.len(), 0.0);
-                row.for_each(|j, x| filled[j] = x);
-            }
-            let values = if rows.is_sparse() { &filled } else { row.values };
-            for ((out, &x), (&center, &gain)) in
-                out.iter_mut().zip(values).zip(self.center.iter().zip(&self.gain))
-            {
-                *out = standardize(x, center, gain) as f32;
-            }
-            for sentinel in
-                self.sentinels.iter().filter(|sentinel| values[sentinel.column] == sentinel.value)
-            {
-                out[sentinel.column] = sentinel.stand_in as f32;
+        let (width, length, mut buffer) = (self.n_columns(), rows.chunk_length(), Vec::new());
+        let [center, gain] =
+            [&self.center, &self.gain].map(|each| each.repeat(simd::repeats(width, ids.len())));
+        block.dense.reshape(ids.len(), width);
+        for (ids, out) in
+            ids.chunks(length).zip(block.dense.values_mut().chunks_mut(length * width))
+        {
+            let values = rows.gather(ids, &mut buffer);
+            simd::standardize(values, &center, &gain, out);
+            for sentinel in &self.sentinels {
+                let places = (sentinel.column..values.len()).step_by(width);
+                places
+                    .filter(|&at| values[at] == sentinel.value)
+                    .for_each(|at| out[at] = sentinel.stand_in as f32);
             }
         }
     }
-}
-
-#[inline]
-fn standardize(x: f64, center: f64, gain: f64) -> f64 {
-    // Plain comparisons vectorise; the difference is halved so that it cannot overflow.
-    let z = (0.5 * x - 0.5 * center) * gain * 2.0;
-    let z = if z < FARTHEST { z } else { FARTHEST };
-    if z > -FARTHEST { z } else { -FARTHEST }
 }
 
 /// Centred rows, in whichever form multiplies faster. Both give the same sums.
@@ -219,12 +202,16 @@ impl Block {
             return;
         }
         self.dense.reshape(span.len(), center.len());
-        for (i, out) in span.zip(self.dense.rows_mut()) {
-            for ((out, x), center) in
-                out.iter_mut().zip(rows.row(i, &mut buffer).values).zip(center)
-            {
-                *out = (x - center) as f32;
-            }
+        let (length, repeated) =
+            (rows.chunk_length(), center.repeat(simd::repeats(center.len(), span.len())));
+        for (first, out) in
+            span.step_by(length).zip(self.dense.values_mut().chunks_mut(length * center.len()))
+        {
+            simd::subtract(
+                rows.span(first..first + out.len() / center.len(), &mut buffer),
+                &repeated,
+                out,
+            );
         }
         let glance = self.dense.height().min(4);
         let filled = self.dense.rows().take(glance).flatten().filter(|&&z| z != 0.0).count();

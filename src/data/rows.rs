@@ -1,7 +1,10 @@
 //! A borrowed input matrix, dense or sparse, in either precision.
 
+use std::ops::Range;
+
 use crate::error::{Error, Result, require};
 use crate::limits;
+use crate::simd;
 
 /// The numbers of an input matrix.
 #[derive(Debug, Clone, Copy)]
@@ -183,6 +186,65 @@ impl<'a> Rows<'a> {
                 buffer.clear();
                 buffer.extend(values[span].iter().map(|&x| f64::from(x)));
                 Row { columns, values: buffer }
+            }
+        }
+    }
+
+    /// How many rows to read at a time, so that they stay in the nearest cache.
+    pub(crate) fn chunk_length(&self) -> usize {
+        (2048 / self.n_columns).clamp(1, 96)
+    }
+
+    /// The rows in `span` in f64, one after another: borrowed where they are stored so, and
+    /// otherwise copied to `buffer`.
+    pub(crate) fn span<'b>(&'b self, span: Range<usize>, buffer: &'b mut Vec<f64>) -> &'b [f64] {
+        let places = span.start * self.n_columns..span.end * self.n_columns;
+        match (self.layout, self.values) {
+            (Layout::RowMajor, Values::F64(values)) => return &values[places],
+            (Layout::RowMajor, Values::F32(values)) => simd::widen(&values[places], buffer),
+            (_, Values::F64(values)) => self.copy(values, span, buffer),
+            (_, Values::F32(values)) => self.copy(values, span, buffer),
+        }
+        buffer
+    }
+
+    /// Like [`span`](Self::span), for the rows `ids`.
+    pub(crate) fn gather<'b>(&'b self, ids: &[u32], buffer: &'b mut Vec<f64>) -> &'b [f64] {
+        if let Some(&first) = ids.first()
+            && ids.is_sorted_by(|a, b| a + 1 == *b)
+        {
+            return self.span(first as usize..first as usize + ids.len(), buffer);
+        }
+        self.touch(ids);
+        let ids = ids.iter().map(|&i| i as usize);
+        match self.values {
+            Values::F64(values) => self.copy(values, ids, buffer),
+            Values::F32(values) => self.copy(values, ids, buffer),
+        }
+        buffer
+    }
+
+    fn copy<T: Copy + Into<f64>>(
+        &self,
+        values: &[T],
+        ids: impl ExactSizeIterator<Item = usize>,
+        out: &mut Vec<f64>,
+    ) {
+        out.resize(ids.len() * self.n_columns, 0.0);
+        for (i, out) in ids.zip(out.chunks_exact_mut(self.n_columns)) {
+            let set = |(out, &x): (&mut f64, &T)| *out = x.into();
+            match self.layout {
+                Layout::RowMajor => out.iter_mut().zip(&values[i * self.n_columns..]).for_each(set),
+                Layout::ColumnMajor => out
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(j, out)| *out = values[i + j * self.n_rows].into()),
+                Layout::Sparse { offsets, columns } => {
+                    out.fill(0.0);
+                    for at in offsets[i] as usize..offsets[i + 1] as usize {
+                        out[columns[at] as usize] = values[at].into();
+                    }
+                }
             }
         }
     }

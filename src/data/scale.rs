@@ -6,6 +6,7 @@ use crate::context::Context;
 use crate::error::{Error, Result, require_memory};
 use crate::limits;
 use crate::random::Seed;
+use crate::simd;
 
 /// The spreads come from at most this many rows, and from fewer of a wide table.
 const SAMPLE_ROWS: std::ops::RangeInclusive<usize> = 1024..=4096;
@@ -21,7 +22,7 @@ pub(crate) struct Survey {
     pub variances: Vec<f64>,
 }
 
-/// The least and greatest value of each column, zero excluded, and their counts.
+/// The least and greatest value of each column, and how many values are not zero.
 struct Ranges {
     low: Vec<f64>,
     high: Vec<f64>,
@@ -37,31 +38,37 @@ impl Ranges {
         }
     }
 
-    fn add(&mut self, rows: &Rows, ids: &[u32], input: &'static str) -> Result<()> {
-        let (mut buffer, mut finite) = (Vec::new(), true);
-        let mut stored = vec![0; if rows.is_sparse() { self.low.len() } else { 0 }];
-        let widen = |low: &mut f64, high: &mut f64, x: f64| {
-            *low = if x < *low { x } else { *low };
-            *high = if x > *high { x } else { *high };
-        };
+    fn widen(&mut self, j: usize, x: f64) {
+        (self.low[j], self.high[j]) = (self.low[j].min(x), self.high[j].max(x));
+    }
+
+    /// Returns how many values are not zero, or `None` if one is not finite.
+    fn add_dense(&mut self, rows: &Rows, ids: &[u32]) -> Option<usize> {
+        let (width, mut buffer) = (self.low.len(), Vec::new());
+        let [mut low, mut high] =
+            [&self.low, &self.high].map(|ends| ends.repeat(simd::repeats(width, ids.len())));
+        let stretch = |ids| simd::stretch(rows.gather(ids, &mut buffer), &mut low, &mut high);
+        let non_zeros = ids.chunks(rows.chunk_length()).map(stretch).sum();
+        for (j, (low, high)) in (0..width).cycle().zip(low.into_iter().zip(high)) {
+            (self.low[j], self.high[j]) = (self.low[j].min(low), self.high[j].max(high));
+        }
+        non_zeros
+    }
+
+    /// Like [`add_dense`](Self::add_dense).
+    fn add_sparse(&mut self, rows: &Rows, ids: &[u32]) -> Option<usize> {
+        let (mut buffer, mut stored) = (Vec::new(), vec![0; self.low.len()]);
+        let (mut finite, mut non_zeros) = (true, 0);
         for &i in ids {
-            let row = rows.row(i as usize, &mut buffer);
-            finite &= row.values.iter().fold(true, |finite, x| finite & x.is_finite());
-            self.non_zeros += row.values.iter().filter(|&&x| x != 0.0).count();
-            if rows.is_sparse() {
-                row.for_each(|j, x| {
-                    widen(&mut self.low[j], &mut self.high[j], x);
-                    stored[j] += 1;
-                });
-            } else {
-                let ranges = self.low.iter_mut().zip(&mut self.high);
-                ranges.zip(row.values).for_each(|((low, high), &x)| widen(low, high, x));
-            }
+            rows.row(i as usize, &mut buffer).for_each(|j, x| {
+                self.widen(j, x);
+                stored[j] += 1;
+                finite &= x.is_finite();
+                non_zeros += usize::from(x != 0.0);
+            });
         }
-        for (j, _) in stored.iter().enumerate().filter(|&(_, &count)| count < ids.len()) {
-            widen(&mut self.low[j], &mut self.high[j], 0.0);
-        }
-        if finite { Ok(()) } else { rows.require_finite(input, ids.iter().map(|&i| i as usize)) }
+        (0..stored.len()).filter(|&j| stored[j] < ids.len()).for_each(|j| self.widen(j, 0.0));
+        finite.then_some(non_zeros)
     }
 
     fn measure(population: &Population, context: &Context) -> Result<Self> {
@@ -75,7 +82,11 @@ impl Ranges {
         {
             for ids in ids.chunks(CHUNK_VALUES.max(rows.n_columns()).div_ceil(rows.row_length())) {
                 context.check()?;
-                ranges.add(&rows, ids, input)?;
+                let add = if rows.is_sparse() { Self::add_sparse } else { Self::add_dense };
+                match add(&mut ranges, &rows, ids) {
+                    Some(non_zeros) => ranges.non_zeros += non_zeros,
+                    None => rows.require_finite(input, ids.iter().map(|&i| i as usize))?,
+                }
             }
         }
         Ok(ranges)

@@ -152,7 +152,15 @@ impl<T> Default for Sparse<T> {
     }
 }
 
-impl<T: Copy + Default + PartialEq> Sparse<T> {
+impl Sparse {
+    /// Adds the non-zero values of a dense row.
+    pub fn push_dense(&mut self, row: &[f32]) {
+        super::input::non_zeros(row, &mut self.entries);
+        self.offsets.push(self.entries.len());
+    }
+}
+
+impl<T: Copy + Default> Sparse<T> {
     pub fn height(&self) -> usize {
         self.offsets.len() - 1
     }
@@ -185,24 +193,6 @@ impl<T: Copy + Default + PartialEq> Sparse<T> {
     #[inline]
     pub fn push_slice(&mut self, row: &[(u32, T)]) {
         self.entries.extend_from_slice(row);
-        self.offsets.push(self.entries.len());
-    }
-
-    /// Adds the non-zero values of a dense row.
-    #[inline]
-    pub fn push_dense(&mut self, row: &[T]) {
-        for (group, values) in row.chunks(64).enumerate() {
-            // A bit mask spares a mispredicted branch on every entry.
-            let mut present = 0u64;
-            for (bit, value) in values.iter().enumerate() {
-                present |= u64::from(*value != T::default()) << bit;
-            }
-            while present != 0 {
-                let bit = present.trailing_zeros();
-                self.entries.push((64 * group as u32 + bit, values[bit as usize]));
-                present &= present - 1;
-            }
-        }
         self.offsets.push(self.entries.len());
     }
 

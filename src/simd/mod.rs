@@ -21,15 +21,17 @@ macro_rules! kernel {
     };
 }
 
+mod input;
 mod matrix;
 mod product;
 mod rows;
 mod softmax;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod update;
 mod waves;
 
+pub use input::{repeats, standardize, standardized, stretch, subtract, widen};
 pub use matrix::{LANES, Matrix, Sparse, View, padded};
 pub use product::{dots, phase_gradient, product, sparse_product};
 pub use rows::{clip, gather};

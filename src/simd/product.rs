@@ -156,12 +156,30 @@ fn dots_tile<S: Simd, const R: usize, const C: usize>(
             }
         }
     }
+    let totals = sum_each::<S>(sums.as_flattened_mut());
     for c in 0..C {
-        let out = &mut out[(k + c) * a.height + i..][..R];
-        for r in 0..R {
-            out[r] = sums[c][r].reduce_sum();
-        }
+        out[(k + c) * a.height + i..][..R].copy_from_slice(&totals[c * R..][..R]);
     }
+}
+
+/// The sum of each of at most 16 `vectors`. Neighbouring lanes are added round by round, so two
+/// vectors share each addition, and a sum's rounding does not depend on the other vectors.
+#[inline(always)]
+fn sum_each<S: Simd>(vectors: &mut [S::f32s]) -> [f32; 16] {
+    let mut count = vectors.len();
+    for _ in 0..lanes::<S>().ilog2() {
+        for pair in 0..count.div_ceil(2) {
+            let (even, odd) =
+                vectors[2 * pair].deinterleave(vectors[(2 * pair + 1).min(count - 1)]);
+            vectors[pair] = even + odd;
+        }
+        count = count.div_ceil(2);
+    }
+    let mut totals = [0.0; 16];
+    for vector in 0..count {
+        store::<S>(vectors[vector], &mut totals, vector * lanes::<S>());
+    }
+    totals
 }
 
 kernel!(
@@ -171,12 +189,14 @@ kernel!(
         out.reshape(b.height, a.height);
         let out = out.values_mut();
         if a.height == 1 {
-            return tiles!(k in b.height, 1, C in [8, 2, 1] => dots_tile::<S, 1, C>(simd, (a, b), (0, k), out));
+            return tiles!(k in b.height, 1, C in [8, 4, 2, 1] => dots_tile::<S, 1, C>(simd, (a, b), (0, k), out));
         }
         if b.height == 1 {
             return tiles!(i in a.height, 1, R in [8, 4, 1] => dots_tile::<S, R, 1>(simd, (a, b), (i, 0), out));
         }
-        tiles!(i in a.height, 1, R in [4, 1] => {
+        tiles!(i in a.height, 1, R in [4, 2, 1] => if many_registers::<S>() {
+            tiles!(k in b.height, 1, C in [4, 2, 1] => dots_tile::<S, R, C>(simd, (a, b), (i, k), out))
+        } else {
             tiles!(k in b.height, 1, C in [3, 2, 1] => dots_tile::<S, R, C>(simd, (a, b), (i, k), out))
         });
     }

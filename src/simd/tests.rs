@@ -10,7 +10,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 
-thread_local!(static LEVEL: Cell<Level> = Cell::new(Level::new()));
+thread_local!(pub static LEVEL: Cell<Level> = Cell::new(Level::new()));
 
 pub(super) fn level() -> Level {
     LEVEL.get()
@@ -220,6 +220,37 @@ proptest! {
             assert_matches(&batch, shape, 0.0, expected);
             clip(&batch, 0.5, &mut clipped);
             assert_matches(&clipped, shape, 0.0, |i, j| expected(i, j).clamp(-0.5, 0.5));
+        });
+    }
+
+    #[test]
+    fn raw_rows_are_read_exactly(height in 1..20usize, width in 1..140usize, seed: u64) {
+        let mut rows = random(height, width, seed);
+        rows.values_mut().iter_mut().for_each(|x| *x = x.max(0.0));
+        let (shift, times) = (random(2, width, 0), repeats(width, height));
+        let [center, gain] = [0, 1].map(|i| Vec::from_iter((0..width).map(|j| at(&shift, i, j))).repeat(times));
+        on_every_level(|| {
+            let (mut values, mut out) = (vec![1.0; 50], Matrix::zeros(height, width));
+            widen(rows.values(), &mut values);
+            subtract(&values, &center, out.values_mut());
+            assert_matches(&out, (height, width), 2e-7, |i, j| at(&rows, i, j) - center[j]);
+            standardize(&values, &center, &gain, out.values_mut());
+            assert_matches(&out, (height, width), 2e-7, |i, j| (at(&rows, i, j) - center[j]) * gain[j]);
+
+            let (mut low, mut high) = (vec![9.0; width], vec![-9.0; width]);
+            let filled = values.iter().filter(|&&x| x != 0.0).count();
+            assert_eq!(stretch(&values, &mut low, &mut high), Some(filled));
+            for j in 0..width {
+                let column = (0..height).map(|i| at(&rows, i, j));
+                assert_eq!((low[j], high[j]), (column.clone().fold(9.0, f64::min), column.fold(-9.0, f64::max)));
+            }
+            values[seed as usize % (height * width)] = f64::NAN;
+            assert_eq!(stretch(&values, &mut low, &mut high), None);
+
+            let mut sparse = Sparse::default();
+            sparse.push_dense(rows.row(0));
+            let expected = (0..).zip(rows.row(0).iter().copied()).filter(|&(_, x)| x != 0.0);
+            assert_eq!(sparse.row(0), expected.collect::<Vec<_>>());
         });
     }
 

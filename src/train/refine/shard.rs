@@ -23,6 +23,19 @@ impl Parameter {
         );
     }
 
+    /// Reads a little of each cache line of the `rows`. These reads do not wait for one another,
+    /// so the scattered rows of a wide model reach the cache together.
+    fn touch(&self, rows: &[u32]) {
+        let lines = |part: &Matrix, row: u32| {
+            part.row(row as usize)
+                .chunks_exact(simd::LANES)
+                .fold(0, |bits, line| bits ^ line[0].to_bits())
+        };
+        for part in &self.0 {
+            std::hint::black_box(rows.iter().fold(0, |bits, &row| bits ^ lines(part, row)));
+        }
+    }
+
     fn update_row(&mut self, row: usize, step: Adam, gradient: &[f32]) {
         let [values, means, squares] = &mut self.0;
         simd::adam(step, gradient, values.row_mut(row), means.row_mut(row), squares.row_mut(row));
@@ -99,6 +112,7 @@ impl Shard {
         if batch.block.is_sparse {
             // Only the columns in the batch move, which keeps the cost with the non-zeros.
             for (first, columns) in (0..).step_by(64).zip(batch.columns.chunks(64)) {
+                self.frequencies.touch(columns);
                 simd::sparse_product(
                     &batch.by_column,
                     first..first + columns.len(),
