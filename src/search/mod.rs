@@ -8,6 +8,7 @@ pub(crate) mod fixed;
 mod folds;
 pub(crate) mod refined;
 mod relevance;
+mod round;
 
 pub(crate) use folds::Folds;
 

@@ -5,25 +5,25 @@
 //! margin too. The best styles then get longer runs of larger models, for as long as that pays
 //! on the held-out rows.
 
-use super::folds::Fold;
-use super::{Folds, Log, Score, Trial, is_plausible, relevance};
+use super::{Folds, Log, Score, is_plausible, relevance};
 use crate::context::Context;
 use crate::data::Table;
 use crate::error::{Result, require_memory};
 use crate::fit::Problem;
 use crate::sampling::Sample;
-use crate::train::calibrate::Scored;
-use crate::train::refine::{RUNGS, Refiner, Style, Whitening, annealed};
-use crate::train::{Expansion, Passes};
+use crate::train::Expansion;
+use crate::train::refine::{RUNGS, Style, Whitening};
 
 /// Each round's frequencies and steps.
 pub(crate) const ROUNDS: [(usize, usize); 5] =
     [(64, 320), (128, 1200), (256, 3600), (512, 10_000), (1024, 30_000)];
 /// Rounds from this one on use the sampler, and their winner is trained on instead of afresh.
-const FIRST_KEPT_ROUND: usize = 2;
+pub(super) const FIRST_KEPT_ROUND: usize = 2;
 /// Such a round is tried only where the last one lowered the loss by this much for each
 /// frequency and pass that it would cost. So large tables, where it is cheap, go further.
 const PRICE: f64 = 4e-7;
+/// Rows past this many make no round cheaper, so that the time grows no faster than the rows.
+const MOST_PRICED_ROWS: usize = 500_000;
 /// A size that the search chooses has at most this many frequency values.
 const MOST_VALUES: usize = 1 << 23;
 /// Styles within this many standard errors of the best tie with it.
@@ -107,7 +107,22 @@ impl<'a> Search<'a> {
         // Under a given γ the sharpest rungs would all be the same.
         let dimension = if kernel.is_given() { f64::INFINITY } else { kernel.dimension };
         let rungs = (0..RUNGS.len()).filter(|&rung| is_plausible(RUNGS[rung].sharpness, dimension));
-        self.round(0, rungs.map(|rung| (Style::soft(rung), false)).collect(), log, context)
+        self.try_briefly(rungs.map(Style::soft), log, context)
+    }
+
+    /// Runs `styles` at the first round's size. Returns the best first.
+    fn try_briefly(
+        &self,
+        styles: impl Iterator<Item = Style>,
+        log: &mut Log,
+        context: &Context,
+    ) -> Result<Vec<Choice>> {
+        self.round(
+            0,
+            styles.map(|style| Candidate::new(&self.problem, 0, style, false)),
+            log,
+            context,
+        )
     }
 
     /// All the rounds that pay. The problem may lose columns.
@@ -117,48 +132,67 @@ impl<'a> Search<'a> {
             *self = narrower;
             ranked = self.screen(log, context)?;
         }
-        let mut entrants = self.entrants(&ranked, log, context)?;
-        let (mut best, mut gain) = (ranked.swap_remove(0), 0.0);
-        for round in 1..ROUNDS.len() {
-            let next =
-                Candidate::new(&self.problem, round, best.candidate.style, best.candidate.whitened);
-            let cost = (next.count * self.folds.folds.len()) as f64 * next.visits as f64
-                / self.problem.ids.len() as f64;
-            if round >= FIRST_KEPT_ROUND && (next == best.candidate || gain < PRICE * cost) {
+        let entrants = self.entrants(&ranked, log, context)?;
+        let winner = self.smoothest_of_the_best(self.round(1, entrants, log, context)?);
+        let leader = ranked.swap_remove(0);
+        if winner.score.beats(&leader.score) {
+            return self.grow(leader.score.loss - winner.score.loss, winner, log, context);
+        }
+        // Where the user set the size, the first round's model is too small to keep.
+        let is_too_small = self
+            .problem
+            .parameters
+            .n_components
+            .is_some_and(|count| count > leader.candidate.count);
+        Ok(if is_too_small { winner } else { leader })
+    }
+
+    /// The later rounds, from the second's `best`, which lowered the loss by `gain`.
+    fn grow(
+        &self,
+        mut gain: f64,
+        mut best: Choice,
+        log: &mut Log,
+        context: &Context,
+    ) -> Result<Choice> {
+        let n_rows = self.problem.ids.len();
+        for round in FIRST_KEPT_ROUND..ROUNDS.len() {
+            let last = best.candidate;
+            let next = Candidate::new(&self.problem, round, last.style, last.whitened);
+            let passes = next.visits as f64 / n_rows.min(MOST_PRICED_ROWS) as f64;
+            if next == last || gain < PRICE * passes * (next.count * self.folds.folds.len()) as f64
+            {
                 break;
             }
-            let winner = self.smoothest_of_the_best(self.round(round, entrants, log, context)?);
-            // Where the user set the size, the first round's model is too small to keep.
-            let forced = self
-                .problem
-                .parameters
-                .n_components
-                .is_some_and(|count| count != best.candidate.count);
-            let pays = winner.score.beats(&best.score);
-            gain = best.score.loss - winner.score.loss;
-            if pays || forced {
-                best = winner;
+            // Where the final pass is longer than this run, the present size would get the
+            // training anyway. The larger must then beat it at an equal length.
+            if next.count > last.count && next.visits <= n_rows {
+                let longer = self
+                    .round(round, [Candidate { count: last.count, ..next }], log, context)?
+                    .swap_remove(0);
+                best = if longer.score.loss < best.score.loss { longer } else { best };
             }
-            if !pays {
+            let larger = self.round(round, [next], log, context)?.swap_remove(0);
+            if !larger.score.beats(&best.score) {
                 break;
             }
-            entrants = vec![(best.candidate.style, best.candidate.whitened)];
+            (gain, best) = (best.score.loss - larger.score.loss, larger);
         }
         Ok(best)
     }
 
-    /// The styles for the second round, each with whether to whiten, from the first's results.
+    /// The candidates for the second round, from the first's results.
     fn entrants(
         &self,
         ranked: &[Choice],
         log: &mut Log,
         context: &Context,
-    ) -> Result<Vec<(Style, bool)>> {
+    ) -> Result<Vec<Candidate>> {
         let [leader, second] = [0, 1].map(|place| ranked[place].candidate.style);
         // A hard margin regularises less, so it may want the smoother rung.
         let rungs = leader.rung.saturating_sub(1)..=leader.rung;
-        let hard = rungs.map(|rung| (Style { rung, hard_margin: true }, false)).collect();
-        let hard = self.round(0, hard, log, context)?.swap_remove(0);
+        let hard = rungs.map(|rung| Style { rung, hard_margin: true });
+        let hard = self.try_briefly(hard, log, context)?.swap_remove(0);
         let is_clean = hard.score.leads(&ranked[0].score, TIE_ERRORS);
         let mut entrants =
             vec![(leader, false), (if is_clean { hard.candidate.style } else { second }, false)];
@@ -169,7 +203,8 @@ impl<'a> Search<'a> {
                 entrants.push((leader.max(second), true));
             }
         }
-        Ok(entrants)
+        let candidate = |(style, whitened)| Candidate::new(&self.problem, 1, style, whitened);
+        Ok(entrants.into_iter().map(candidate).collect())
     }
 
     /// The smoothest of `ranked` that ties with the first, since it does better on rows unlike
@@ -200,98 +235,7 @@ impl<'a> Search<'a> {
         let narrower = Self::new(Problem { kernel, ..self.problem.clone() }, context)?;
         // With fewer columns to overfit, a sharper rung may now be best.
         let rung = leader.candidate.style.rung.min(RUNGS.len() - 2);
-        let ranked = narrower.round(
-            0,
-            vec![(Style::soft(rung), false), (Style::soft(rung + 1), false)],
-            log,
-            context,
-        )?;
+        let ranked = narrower.try_briefly((rung..=rung + 1).map(Style::soft), log, context)?;
         Ok(ranked[0].score.leads(&leader.score, DROPPING_ERRORS).then_some(narrower))
-    }
-
-    /// Runs each entrant, a style and whether to whiten, on every fold. Returns the best first.
-    fn round(
-        &self,
-        round: usize,
-        entrants: Vec<(Style, bool)>,
-        log: &mut Log,
-        context: &Context,
-    ) -> Result<Vec<Choice>> {
-        let (problem, folds) = (&self.problem, &self.folds.folds);
-        context.report(|progress| progress.fraction = round as f64 / ROUNDS.len() as f64);
-        let starts = context.map(entrants, |(style, whitened)| {
-            let candidate = Candidate::new(problem, round, style, whitened);
-            let sample =
-                (round >= FIRST_KEPT_ROUND).then(|| problem.refinement_start(&candidate, context));
-            Ok((candidate, sample.transpose()?))
-        })?;
-        let is_narrow = problem.kernel.encoding.n_columns() <= relevance::MOST_COLUMNS;
-        let runs = starts.iter().flat_map(|start| folds.iter().map(move |fold| (start, fold)));
-        let mut runs = context.map(runs, |((candidate, sample), fold)| {
-            let model = self.train(candidate, sample.as_ref(), fold, context)?;
-            Ok((fold.judge(&model, context)?, (is_narrow || sample.is_some()).then_some(model)))
-        })?;
-        let scores = context.map(runs.chunks(folds.len()), |runs| {
-            Ok(Score::new(&Scored::join(runs.iter().map(|run| &run.0))))
-        })?;
-        let mut choices = Vec::new();
-        for (((candidate, sample), score), runs) in
-            starts.into_iter().zip(scores).zip(runs.chunks_mut(folds.len()))
-        {
-            let settings = Trial {
-                style: Some(candidate.style),
-                n_components: candidate.count,
-                sharpness: problem.sharpness(candidate.style),
-                whitened: candidate.whitened,
-                passes: candidate.visits as f64 / folds[0].train.len() as f64,
-                ..Trial::new(problem)
-            };
-            let models = runs.iter_mut().filter_map(|run| run.1.take()).collect();
-            choices.push(Choice {
-                candidate,
-                trial: log.record(settings, &score, context),
-                score,
-                sample,
-                models,
-            });
-        }
-        choices.sort_by(|a, b| a.score.loss.total_cmp(&b.score.loss));
-        Ok(choices)
-    }
-
-    fn train(
-        &self,
-        candidate: &Candidate,
-        sample: Option<&Sample>,
-        fold: &Fold,
-        context: &Context,
-    ) -> Result<Expansion> {
-        let problem = &self.problem;
-        let frequencies = match sample {
-            Some(sample) => sample.frequencies.clone(),
-            None => problem.source().plain(
-                candidate.count,
-                problem.sharpness(candidate.style),
-                context,
-            )?,
-        };
-        let (whitening, table) = self.pool(candidate.whitened);
-        let start = Expansion::blank(frequencies, problem.examples.n_outputs());
-        let mut refiner = Refiner::new(
-            start,
-            problem.recipe(candidate),
-            whitening,
-            problem.seed(Problem::REFINER),
-        )?;
-        let mut passes = Passes::over_pool(
-            problem.visits_in(&self.folds.pool, &fold.train),
-            candidate.visits,
-            problem.seed(Problem::ORDER),
-        );
-        let pace = annealed(candidate.visits.div_ceil(problem.batch()), 1.0);
-        while let Some(order) = passes.take(1 << 16) {
-            refiner.train(table, &order, &pace, context)?;
-        }
-        Ok(refiner.expansion(whitening))
     }
 }
