@@ -100,6 +100,7 @@ impl Memory {
                         learners.iter().flat_map(|learner| {
                             let iterate = learner
                                 .coefficients
+                                .values()
                                 .iter()
                                 .map(|&a| f64::from(a))
                                 .chain([learner.intercept]);
@@ -196,7 +197,7 @@ fn read_learning(state: &State, model: &Model) -> Result<Learning> {
             return Err(damaged("window"));
         }
         let learner = |values: &[f64]| Learner {
-            coefficients: values[..size - 1].iter().map(|&a| a as f32).collect(),
+            coefficients: Matrix::from_fn(1, size - 1, |_, place| values[place] as f32),
             intercept: values[size - 1],
             sums: [values[size..2 * size].to_vec(), values[2 * size..].to_vec()],
         };

@@ -113,7 +113,7 @@ impl Walk<'_> {
         let mut falling = rising.clone();
         let (mut waves, mut images) = (Mat::zeros(n, 2 * BATCH), Mat::zeros(n, 2 * BATCH));
         let (mut total, mut chosen, mut heaviest) = (0.0, (offset, self.mass), 0.0);
-        'scan: for first in (0..=(REACH / spacing) as usize).step_by(BATCH / 2) {
+        for first in (0..=(REACH / spacing) as usize).step_by(BATCH / 2) {
             context.check()?;
             for a in 0..n {
                 for point in (0..2 * BATCH).step_by(4) {
@@ -138,16 +138,20 @@ impl Walk<'_> {
                 let mass = (part(2 * point) + part(2 * point + 1)).max(0.0);
                 let weight = mass * spacing * (-0.5 * omega * omega).exp() / TAU.sqrt();
                 total += weight;
-                // Rounding may leave the total just short of the threshold; the heaviest point
-                // then takes that sliver.
-                if total > threshold || weight > heaviest {
-                    (chosen, heaviest) = ((omega, mass), weight);
-                }
                 if total > threshold {
-                    break 'scan;
+                    for (a, u) in self.amplitudes.iter_mut().enumerate() {
+                        *u = Complex64::new(waves[(a, 2 * point)], waves[(a, 2 * point + 1)]);
+                    }
+                    self.mass = mass;
+                    return Ok(omega);
+                }
+                if weight > heaviest {
+                    (chosen, heaviest) = ((omega, mass), weight);
                 }
             }
         }
+        // Rounding may leave the total just short of the threshold; the heaviest point then
+        // takes that sliver.
         self.amplitudes.iter_mut().zip(values).for_each(|(u, &x)| *u *= phase(chosen.0, x));
         self.mass = chosen.1;
         Ok(chosen.0)

@@ -44,8 +44,12 @@ kernel!(
 kernel!(
     /// `sum += values`, in f64 so that a billion terms lose nothing.
     pub fn accumulate<S: Simd>(_simd: S, sum: &mut [f64], values: &[f32]) {
-        for (sum, &value) in sum.iter_mut().zip(values) {
-            *sum += f64::from(value);
+        // The second part starts on a cache line, so that no store straddles two.
+        let head = sum.as_ptr().align_offset(64).min(values.len());
+        for part in [0..head, head..values.len()] {
+            for (sum, &value) in sum[part.clone()].iter_mut().zip(&values[part]) {
+                *sum += f64::from(value);
+            }
         }
     }
 );

@@ -15,7 +15,7 @@ use crate::context::Context;
 use crate::data::Table;
 use crate::error::{Result, require_memory};
 use crate::sampling::Frequencies;
-use crate::simd;
+use crate::simd::{self, Matrix};
 
 /// The intercept moves as a constant feature with this share of ‖φ‖² would: enough to settle
 /// with the coefficients, too little to unsettle them.
@@ -24,8 +24,8 @@ const INTERCEPT_SHARE: f64 = 1.0 / 8.0;
 /// One score's iterate, and two running sums of it.
 #[derive(Debug, Clone)]
 pub(crate) struct Learner {
-    /// The cosines' half, then the sines'.
-    pub coefficients: Vec<f32>,
+    /// One row: the cosines' half, then the sines'.
+    pub coefficients: Matrix,
     pub intercept: f64,
     /// Sums of the coefficients, with the intercept last, over the two parts of the window.
     pub sums: [Vec<f64>; 2],
@@ -73,7 +73,7 @@ impl Learner {
         m: f64,
         objective: &Objective,
     ) -> f64 {
-        let (score, norm) = simd::dot_and_norm(&self.coefficients, phi);
+        let (score, norm) = simd::dot_and_norm(self.coefficients.values(), phi);
         let (score, norm) = (f64::from(score), f64::from(norm));
         let rate = weight / (m + objective.penalty * t as f64);
         let residual = score + self.intercept - y;
@@ -91,15 +91,15 @@ impl Learner {
             let shrink = objective.radius / new_norm.sqrt();
             (decay, pull) = (1.0 - keep * shrink, pull * shrink);
         }
-        simd::descend(&mut self.coefficients, decay as f32, pull as f32, phi);
+        simd::descend(self.coefficients.values_mut(), decay as f32, pull as f32, phi);
         weight * residual * residual
     }
 
     fn remember(&mut self, window: &Window) {
         if window.steps > window.start {
             let sum = &mut self.sums[usize::from(window.steps > window.split)];
-            simd::accumulate(sum, &self.coefficients);
-            sum[self.coefficients.len()] += self.intercept;
+            simd::accumulate(sum, self.coefficients.values());
+            sum[self.coefficients.width()] += self.intercept;
         }
     }
 }
@@ -110,7 +110,7 @@ impl Sgd {
         let width = 2 * frequencies.matrix.width();
         require_memory("the coefficients", "n_components", 32 * width * n_outputs)?;
         let learner = Learner {
-            coefficients: vec![0.0; width],
+            coefficients: Matrix::zeros(1, width),
             intercept: 0.0,
             sums: [vec![0.0; width + 1], vec![0.0; width + 1]],
         };
@@ -128,7 +128,7 @@ impl Sgd {
         for ((learner, row), &intercept) in
             run.learners.iter_mut().zip(result.coefficients.rows()).zip(&result.intercept)
         {
-            learner.coefficients.copy_from_slice(row);
+            learner.coefficients.values_mut().copy_from_slice(row);
             learner.intercept = intercept.into();
             learner.sums[0] =
                 row.iter().chain([&intercept]).map(|&value| averaged * f64::from(value)).collect();
