@@ -49,6 +49,8 @@ def find_classes(labels: NDArray[Any]) -> NDArray[Any]:
 
 def encode(labels: NDArray[Any], classes: NDArray[Any]) -> NDArray[np.uint32]:
     """Each label's place in ``classes``, which are in order and hold them all."""
+    if len(classes) == 2:
+        return np.asarray(labels == classes[1:], dtype=np.uint32)
     return np.searchsorted(classes, labels).astype(np.uint32)
 
 

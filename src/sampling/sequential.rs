@@ -115,26 +115,27 @@ impl Walk<'_> {
         let (mut total, mut chosen, mut heaviest) = (0.0, (offset, self.mass), 0.0);
         for first in (0..=(REACH / spacing) as usize).step_by(BATCH / 2) {
             context.check()?;
-            for a in 0..n {
-                for point in (0..2 * BATCH).step_by(4) {
-                    falling[a] *= turns[a].conj();
-                    (waves[(a, point)], waves[(a, point + 1)]) = (rising[a].re, rising[a].im);
-                    (waves[(a, point + 2)], waves[(a, point + 3)]) = (falling[a].re, falling[a].im);
-                    rising[a] *= turns[a];
+            for column in (0..2 * BATCH).step_by(4) {
+                falling.iter_mut().zip(&turns).for_each(|(wave, turn)| *wave *= turn.conj());
+                for (column, wave) in [(column, &rising), (column + 2, &falling)] {
+                    waves
+                        .col_as_slice_mut(column)
+                        .iter_mut()
+                        .zip(wave)
+                        .for_each(|(re, u)| *re = u.re);
+                    waves
+                        .col_as_slice_mut(column + 1)
+                        .iter_mut()
+                        .zip(wave)
+                        .for_each(|(im, u)| *im = u.im);
                 }
+                rising.iter_mut().zip(&turns).for_each(|(wave, turn)| *wave *= turn);
             }
             matmul(images.as_mut(), Accum::Replace, later, waves.as_ref(), 1.0, Par::Seq);
             for point in 0..BATCH {
                 let steps = (first + point / 2) as f64;
                 let omega = offset + spacing * if point % 2 == 0 { steps } else { -1.0 - steps };
-                let part = |column| {
-                    waves
-                        .col_as_slice(column)
-                        .iter()
-                        .zip(images.col_as_slice(column))
-                        .map(|(a, b)| a * b)
-                        .sum::<f64>()
-                };
+                let part = |column| waves.col(column).transpose() * images.col(column);
                 let mass = (part(2 * point) + part(2 * point + 1)).max(0.0);
                 let weight = mass * spacing * (-0.5 * omega * omega).exp() / TAU.sqrt();
                 total += weight;
