@@ -1,5 +1,6 @@
 import os
 
+import numpy as np
 import pytest
 from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split
@@ -11,3 +12,9 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 def digits():
     """X_train, X_test, y_train, y_test."""
     return train_test_split(*load_digits(return_X_y=True), test_size=0.5, random_state=0)
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    """Every random_state=None, scikit-learn's too, draws from NumPy's global generator."""
+    np.random.seed(0)  # noqa: NPY002

@@ -69,7 +69,7 @@ def test_both_estimators_work_in_a_parallel_grid_search():
 @pytest.mark.parametrize(
     "wrap",
     [
-        lambda model: HalvingGridSearchCV(model, {"n_components": [2, 16, 48]}, cv=2),
+        lambda model: HalvingGridSearchCV(model, {"n_components": [2, 16, 48]}, cv=2, factor=2),
         lambda model: CalibratedClassifierCV(model, cv=2),
         lambda model: StackingClassifier([("orf", model), ("linear", LogisticRegression())], cv=2),
     ],
