@@ -81,7 +81,8 @@ kernel!(
         }
         let (mut finite, mut non_zeros) = (0, 0);
         for x in values {
-            finite += usize::from(x.is_finite());
+            // Valgrind misreads the vector comparison that `is_finite` compiles to.
+            finite += usize::from(x * 0.0 == 0.0);
             non_zeros += usize::from(*x != 0.0);
         }
         (finite == values.len()).then_some(non_zeros)
