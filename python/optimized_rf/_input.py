@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 # A dense matrix, or a CSR one's values, columns, row offsets and number of columns.
@@ -31,7 +32,7 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, name: str = "X") -> Rows:
     try:
         X = validate_data(
             estimator,
-            X,
+            _Interchange(X) if _hides_names(X) else X,
             reset=reset,
             accept_sparse="csr",
             dtype=[np.float64, np.float32],
@@ -57,6 +58,31 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, name: str = "X") -> Rows:
         np.require(X.indptr, np.int64, ["C", "A"]),
         X.shape[1],
     )
+
+
+def _hides_names(X: Any) -> bool:
+    """Whether scikit-learn would miss the column names, as its older versions do for polars 2."""
+    if not isinstance(getattr(X, "columns", None), list):
+        return False
+    probe = BaseEstimator()
+    validate_data(probe, X, skip_check_array=True)
+    return not hasattr(probe, "feature_names_in_")
+
+
+class _Interchange:
+    """A frame behind the interchange protocol, which those versions read names from."""
+
+    def __init__(self, frame: Any) -> None:
+        self.frame = frame
+
+    def __dataframe__(self) -> "_Interchange":
+        return self
+
+    def column_names(self) -> Any:
+        return self.frame.columns
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
+        return np.asarray(self.frame, dtype=dtype)
 
 
 def count_rows(rows: Rows) -> int:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
 
 
 @contextmanager
@@ -10,7 +12,8 @@ def progress_bar(verbose: object) -> Iterator[Callable[[str, float, float | None
     if not verbose:
         yield None
         return
-    from tqdm.auto import tqdm
+    # Without ipywidgets, tqdm.auto warns in a notebook, where the text bar works as well.
+    tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm").tqdm
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     with tqdm(desc="starting", total=1.0, bar_format=layout) as bar:
