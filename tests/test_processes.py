@@ -161,7 +161,7 @@ def test_joblib_workers_share_the_cores(monkeypatch):
 def test_an_exception_from_the_progress_bar_stops_the_fit_and_keeps_the_model(monkeypatch):
     model = classifier("sgd").fit(X, y)
     earlier = copy.deepcopy(model)
-    monkeypatch.setattr("tqdm.auto.tqdm.set_postfix_str", lambda *_: 1 / 0)
+    monkeypatch.setattr("tqdm.tqdm.set_postfix_str", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         model.set_params(verbose=True, max_iter=10**9).fit(X, y)
     assert_same_model(model, earlier)
