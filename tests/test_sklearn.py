@@ -11,6 +11,7 @@ from sklearn.ensemble import StackingClassifier
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.inspection import DecisionBoundaryDisplay, permutation_importance
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
+from sklearn.metrics import accuracy_score, make_scorer
 from sklearn.model_selection import (
     GridSearchCV,
     HalvingGridSearchCV,
@@ -110,12 +111,13 @@ def test_metadata_is_routed_to_fit():
     with sklearn.config_context(enable_metadata_routing=True):
         model = classifier("sgd").set_fit_request(sample_weight=True, X_unlabeled=True)
         results = cross_validate(
-            make_pipeline(model.set_score_request(sample_weight=True)),
+            make_pipeline(model),
             X,
             y,
             cv=[(train, np.arange(400, 600))],
             params={"sample_weight": weights, "X_unlabeled": unlabeled},
             return_estimator=True,
+            scoring=make_scorer(accuracy_score).set_score_request(sample_weight=True),
             error_score="raise",
         )
     expected = classifier("sgd").fit(X[train], y[train], weights[train], unlabeled)
