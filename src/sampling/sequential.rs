@@ -13,7 +13,8 @@
 
 use std::f64::consts::TAU;
 
-use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
+use faer::linalg::matmul::triangular::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 use num_complex::Complex64;
 use rand::RngExt;
@@ -76,8 +77,7 @@ pub(super) fn draw(
                 context.check()?;
                 for a in b..n {
                     distances[(a, b)] -= (values[a] - values[b]).powi(2);
-                    let similarity = kernel(distances[(a, b)]);
-                    (later[(a, b)], later[(b, a)]) = (similarity, similarity);
+                    later[(a, b)] = kernel(distances[(a, b)]) * if a == b { 1.0 } else { 2.0 };
                 }
             }
             context.map(walks.chunks_mut(8), |walks| {
@@ -95,7 +95,8 @@ pub(super) fn draw(
 
 impl Walk<'_> {
     /// Draws the coordinate where the rows have `values`, and folds its phases into u.
-    /// `later` is the kernel of the coordinates after it.
+    /// `later` is the kernel of the coordinates after it, folded onto its lower triangle,
+    /// which gives the same quadratic form for half the work.
     fn measure(&mut self, values: &[f64], later: MatRef<f64>, context: &Context) -> Result<f64> {
         let (n, origin) = (values.len(), values[values.len() - 1]);
         let touched = values.iter().zip(&self.amplitudes).filter(|(_, u)| **u != Complex64::ZERO);
@@ -131,7 +132,17 @@ impl Walk<'_> {
                 }
                 rising.iter_mut().zip(&turns).for_each(|(wave, turn)| *wave *= turn);
             }
-            matmul(images.as_mut(), Accum::Replace, later, waves.as_ref(), 1.0, Par::Seq);
+            matmul(
+                images.as_mut(),
+                Rectangular,
+                Accum::Replace,
+                later,
+                TriangularLower,
+                waves.as_ref(),
+                Rectangular,
+                1.0,
+                Par::Seq,
+            );
             for point in 0..BATCH {
                 let steps = (first + point / 2) as f64;
                 let omega = offset + spacing * if point % 2 == 0 { steps } else { -1.0 - steps };
