@@ -26,8 +26,9 @@ use crate::error::{Error, Result, require_memory};
 use crate::random::{Generator, Seed};
 use crate::simd::{self, Matrix};
 
-/// Rows whose features are computed at a time, which then stay in the first cache.
-const TILE_ROWS: usize = 6;
+/// Rows whose features are computed at a time. At 256 frequencies they share a first cache of
+/// 32 kB with the frequencies and the coefficients.
+const TILE_ROWS: usize = 4;
 
 /// Frequencies for the scaled rows z, in cycles.
 #[derive(Debug, Clone)]

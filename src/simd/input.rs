@@ -75,8 +75,7 @@ kernel!(
     ) -> Option<usize> {
         for values in values.chunks(low.len()) {
             for ((low, high), &x) in low.iter_mut().zip(high.iter_mut()).zip(values) {
-                *low = if x < *low { x } else { *low };
-                *high = if x > *high { x } else { *high };
+                (*low, *high) = (low.min(x), high.max(x));
             }
         }
         let (mut finite, mut non_zeros) = (0, 0);

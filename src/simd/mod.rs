@@ -72,10 +72,14 @@ fn store<S: Simd>(vector: S::f32s, values: &mut [f32], at: usize) {
 
 /// Horner's rule, with the constant term first in `coefficients`.
 #[inline(always)]
-fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
-    let mut sum = splat(simd, coefficients[N - 1]);
+fn polynomial<S: Simd, V: SimdFloat<S, Element = f32>, const N: usize>(
+    simd: S,
+    x: V,
+    coefficients: [f32; N],
+) -> V {
+    let mut sum = V::splat(simd, coefficients[N - 1]);
     for power in (0..N - 1).rev() {
-        sum = sum.mul_add(x, splat(simd, coefficients[power]));
+        sum = sum.mul_add(x, V::splat(simd, coefficients[power]));
     }
     sum
 }

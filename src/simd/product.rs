@@ -33,6 +33,18 @@ impl View<'_> {
     }
 }
 
+/// Writes the vector that starts at `out[at]`. `store_slice` would test the address for null.
+///
+/// # Safety
+/// The vector must lie inside `out`.
+#[inline(always)]
+unsafe fn write<S: Simd>(vector: S::f32s, out: &mut [f32], at: usize) {
+    // SAFETY: the caller's promise; a local vector cannot overlap `out`.
+    unsafe {
+        out.as_mut_ptr().add(at).copy_from_nonoverlapping(vector.as_slice().as_ptr(), lanes::<S>())
+    }
+}
+
 /// Runs `$body` on spans that cover `0..$length`, taking the longest that fits each time.
 /// `$at` is a span's start, and the constant `$size` its length in steps of `$unit`.
 macro_rules! tiles {
@@ -78,9 +90,8 @@ fn product_tile<S: Simd, const R: usize, const V: usize>(
     }
     for r in 0..R {
         for v in 0..V {
-            let at = (i + r) * b.width + j + v * lanes::<S>();
             // SAFETY: the tile is checked above, and `product` gave `out` the product's shape.
-            sums[r][v].store_slice(unsafe { out.get_unchecked_mut(at..at + lanes::<S>()) });
+            unsafe { write::<S>(sums[r][v], out, (i + r) * b.width + j + v * lanes::<S>()) };
         }
     }
 }
@@ -237,9 +248,8 @@ kernel!(
                 for r in 0..R {
                     let cosine = features.vector(simd, i + r, j);
                     let sine = features.vector(simd, i + r, width + j);
-                    let at = (i + r) * width + j;
                     let gradient = sine.mul_sub(sums[r][0], cosine * sums[r][1]);
-                    gradient.store_slice(out.get_unchecked_mut(at..at + lanes::<S>()));
+                    write::<S>(gradient, out, (i + r) * width + j);
                 }
             }
         });

@@ -2,9 +2,9 @@
 //!
 //! One rounding brings θ into [−½, ½], where minimax polynomials cover the whole period.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, prelude::*};
 
-use super::{Matrix, lanes, load, polynomial, store};
+use super::{LANES, Matrix, lanes, load, polynomial, store};
 
 /// Within 8e-7 and 1e-7, which is the rounding error of an f32 phase of a few cycles.
 const COSINE: [f32; 6] = [0.9999992, -19.738983, 64.92873, -85.2724, 58.79405, -21.0768];
@@ -13,13 +13,16 @@ const SINE: [f32; 6] = [-6.2831826, 41.341423, -81.59618, 76.5801, -41.2054, 12.
 const ROUGH_COSINE: [f32; 4] = [0.9986066, -19.555618, 61.138123, -59.662617];
 const ROUGH_SINE: [f32; 4] = [-6.2786355, 41.093735, -77.930374, 56.086456];
 
+/// Takes [`LANES`] phases on every instruction set. Narrower vectors then run side by side, which
+/// hides the latency of the polynomials.
 #[inline(always)]
 fn wave<S: Simd, const N: usize>(
     simd: S,
-    phase: S::f32s,
+    phases: &[f32],
     cosine: [f32; N],
     sine: [f32; N],
-) -> (S::f32s, S::f32s) {
+) -> (f32x16<S>, f32x16<S>) {
+    let phase = f32x16::from_slice(simd, phases);
     let turn = phase - phase.round_ties_even();
     let square = turn * turn;
     (polynomial(simd, square, cosine), turn * polynomial(simd, square, sine))
@@ -29,13 +32,13 @@ kernel!(
     /// Writes each row's cosines, then its sines. Phases past the first `used` are padding,
     /// and give zeros.
     pub fn waves<S: Simd>(simd: S, phases: &Matrix, used: usize, out: &mut Matrix) {
-        let (width, step) = (phases.width(), lanes::<S>());
+        let width = phases.width();
         out.reshape(phases.height(), 2 * width);
         for (phases, out) in phases.rows().zip(out.rows_mut()) {
             let (cosines, sines) = out.split_at_mut(width);
-            let halves = cosines.chunks_exact_mut(step).zip(sines.chunks_exact_mut(step));
-            for (phase, (cosines, sines)) in phases.chunks_exact(step).zip(halves) {
-                let (cosine, sine) = wave(simd, load(simd, phase, 0), COSINE, SINE);
+            let halves = cosines.chunks_exact_mut(LANES).zip(sines.chunks_exact_mut(LANES));
+            for (phase, (cosines, sines)) in phases.chunks_exact(LANES).zip(halves) {
+                let (cosine, sine) = wave(simd, phase, COSINE, SINE);
                 cosine.store_slice(cosines);
                 sine.store_slice(sines);
             }
@@ -50,17 +53,17 @@ kernel!(
 kernel!(
     /// Like [`waves`], less exactly, and with each phase's pair multiplied by its `mask`.
     pub fn rough_waves<S: Simd>(simd: S, phases: &Matrix, mask: &[f32], out: &mut Matrix) {
-        let (width, step) = (phases.width(), lanes::<S>());
+        let width = phases.width();
         assert_eq!(mask.len(), phases.values().len());
         out.reshape(phases.height(), 2 * width);
         for ((phases, mask), out) in phases.rows().zip(mask.chunks_exact(width)).zip(out.rows_mut())
         {
             let (cosines, sines) = out.split_at_mut(width);
-            let halves = cosines.chunks_exact_mut(step).zip(sines.chunks_exact_mut(step));
-            let inputs = phases.chunks_exact(step).zip(mask.chunks_exact(step));
+            let halves = cosines.chunks_exact_mut(LANES).zip(sines.chunks_exact_mut(LANES));
+            let inputs = phases.chunks_exact(LANES).zip(mask.chunks_exact(LANES));
             for ((phase, mask), (cosines, sines)) in inputs.zip(halves) {
-                let (cosine, sine) = wave(simd, load(simd, phase, 0), ROUGH_COSINE, ROUGH_SINE);
-                let mask = load(simd, mask, 0);
+                let (cosine, sine) = wave(simd, phase, ROUGH_COSINE, ROUGH_SINE);
+                let mask = f32x16::from_slice(simd, mask);
                 (cosine * mask).store_slice(cosines);
                 (sine * mask).store_slice(sines);
             }
