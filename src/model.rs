@@ -96,7 +96,7 @@ impl<'a> Model<'a> {
 
     /// Scores the rows a tile at a time, while the tile's features are in the nearest cache,
     /// and lets `finish` turn each row's scores into its `width` results.
-    fn scan<T: Clone + Default + Send>(
+    pub(crate) fn scan<T: Clone + Default + Send>(
         &self,
         rows: &Rows,
         width: usize,

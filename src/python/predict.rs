@@ -1,10 +1,11 @@
 //! Prediction, kept short enough that one row takes microseconds.
 
-use numpy::{IntoPyArray, PyArray1};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use super::arrays::{Input, ModelArrays, matrix};
 use super::run::run_sized;
+use crate::probability::winner;
 
 /// The result of the classifier's `method` on `x`.
 ///
@@ -27,10 +28,11 @@ pub(super) fn predict<'py>(
         rows.n_rows().saturating_mul(model.feature_map().work(&rows, model.intercept().len()));
     let threads = || estimator.call_method0(pyo3::intern!(py, "_threads"))?.extract();
     if method == "predict" {
-        let classes = run_sized(py, work, threads, |context| model.predict(&rows, context))?;
-        return Ok(Some(
-            PyArray1::from_iter(py, classes.iter().map(|&class| class as isize)).into_any(),
-        ));
+        // The threads write NumPy's own index type, which leaves no serial pass to convert it.
+        let finish = |scores: &[f32], out: &mut [isize]| out[0] = winner(scores) as isize;
+        let classes =
+            run_sized(py, work, threads, |context| model.scan(&rows, 1, context, finish))?;
+        return Ok(Some(classes.into_pyarray(py).into_any()));
     }
     let values = run_sized(py, work, threads, |context| match method {
         "predict_proba" => model.predict_proba(&rows, context),
