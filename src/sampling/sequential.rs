@@ -13,8 +13,7 @@
 
 use std::f64::consts::TAU;
 
-use faer::linalg::matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
-use faer::linalg::matmul::triangular::matmul;
+use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
 use num_complex::Complex64;
 use rand::RngExt;
@@ -30,6 +29,8 @@ use crate::simd::Sparse;
 const REACH: f64 = 9.5;
 /// Lattice points scored at a time, half on each side of zero.
 const BATCH: usize = 8;
+/// Rows of a triangle multiplied at a time. faer's triangular product is slower at these sizes.
+const BAND: usize = 48;
 /// Draws in flight, which bounds the memory.
 const GROUP: usize = 4096;
 
@@ -132,17 +133,11 @@ impl Walk<'_> {
                 }
                 rising.iter_mut().zip(&turns).for_each(|(wave, turn)| *wave *= turn);
             }
-            matmul(
-                images.as_mut(),
-                Rectangular,
-                Accum::Replace,
-                later,
-                TriangularLower,
-                waves.as_ref(),
-                Rectangular,
-                1.0,
-                Par::Seq,
-            );
+            for start in (0..n).step_by(BAND) {
+                let end = n.min(start + BAND);
+                let (band, images) = (later.get(start..end, ..end), images.get_mut(start..end, ..));
+                matmul(images, Accum::Replace, band, waves.get(..end, ..), 1.0, Par::Seq);
+            }
             for point in 0..BATCH {
                 let steps = (first + point / 2) as f64;
                 let omega = offset + spacing * if point % 2 == 0 { steps } else { -1.0 - steps };
