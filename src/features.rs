@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::context::Context;
-use crate::data::{Block, Rows};
+use crate::data::{Block, Rows, Substitution};
 use crate::error::{Error, Result, require_memory};
 use crate::simd::{self, Matrix, View};
 
@@ -21,6 +21,7 @@ const WAVE_WORK: usize = 14;
 pub struct FeatureMap<'a> {
     center: Cow<'a, [f64]>,
     frequencies: Cow<'a, [f32]>,
+    substitutions: Vec<Substitution>,
 }
 
 impl<'a> FeatureMap<'a> {
@@ -33,7 +34,21 @@ impl<'a> FeatureMap<'a> {
         if frequencies.is_empty() || !frequencies.len().is_multiple_of(center.len()) {
             return Err(Error::damaged("its frequencies do not match its center"));
         }
-        Ok(Self { center, frequencies })
+        Ok(Self { center, frequencies, substitutions: Vec::new() })
+    }
+
+    /// The same map with `substitutions`: in order of column, and at most one in each.
+    pub fn with_substitutions(self, substitutions: Vec<Substitution>) -> Result<Self> {
+        let fits = |each: &Substitution| {
+            each.column < self.center.len()
+                && [each.low, each.high, each.replacement].iter().all(|x| x.is_finite())
+        };
+        if !(substitutions.iter().all(fits)
+            && substitutions.is_sorted_by(|a, b| a.column < b.column))
+        {
+            return Err(Error::damaged("its substitutions do not match its columns"));
+        }
+        Ok(Self { substitutions, ..self })
     }
 
     /// One value for each column.
@@ -46,6 +61,11 @@ impl<'a> FeatureMap<'a> {
         &self.frequencies
     }
 
+    /// The sentinels that are too far from their columns for f32. Most maps have none.
+    pub fn substitutions(&self) -> &[Substitution] {
+        &self.substitutions
+    }
+
     /// M, the number of frequencies.
     pub fn n_components(&self) -> usize {
         self.frequencies.len() / self.center.len()
@@ -55,6 +75,7 @@ impl<'a> FeatureMap<'a> {
         FeatureMap {
             center: self.center.to_vec().into(),
             frequencies: self.frequencies.to_vec().into(),
+            substitutions: self.substitutions.clone(),
         }
     }
 
@@ -128,7 +149,12 @@ impl<'a> FeatureMap<'a> {
             let mut consume = consumer();
             for (index, out) in out.chunks_mut(BLOCK_ROWS * width).enumerate() {
                 let first = task * task_rows + index * BLOCK_ROWS;
-                block.load_centered(rows, first..first + out.len() / width, &self.center);
+                block.load_centered(
+                    rows,
+                    first..first + out.len() / width,
+                    &self.center,
+                    &self.substitutions,
+                );
                 for (tile, out) in out.chunks_mut(TILE_ROWS * width).enumerate() {
                     let span = tile * TILE_ROWS..tile * TILE_ROWS + out.len() / width;
                     block.project(span.clone(), frequencies, &mut phases);

@@ -63,7 +63,10 @@ impl Kernel {
                 .collect::<Vec<_>>()
         };
         let mut encoding = Encoding { gain: keep(&self.encoding.gain), ..self.encoding.clone() };
-        encoding.sentinels.retain(|sentinel| kept[sentinel.column]);
+        // A dropped column keeps its sentinel, which could overflow f32 even at a frequency of zero.
+        for sentinel in encoding.sentinels.iter_mut().filter(|sentinel| !kept[sentinel.column]) {
+            sentinel.stand_in = 0.0;
+        }
         encoding.filled = encoding.filled.min(kept.iter().filter(|&&kept| kept).count() as f64);
         let variances = keep(&self.variances);
         Self { encoding, dimension: variances.iter().sum::<f64>().max(1.0), variances, given: None }

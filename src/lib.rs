@@ -31,7 +31,7 @@ mod simd;
 mod train;
 
 pub use context::{Context, Progress};
-pub use data::{Examples, Rows, Values};
+pub use data::{Examples, Rows, Substitution, Values};
 pub use error::{Error, Result};
 pub use features::FeatureMap;
 pub use fit::Fit;

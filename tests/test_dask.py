@@ -354,3 +354,11 @@ def test_a_fit_survives_the_loss_of_a_worker(client, tmp_path):
     model = classifier("refined").fit(X, y)
     assert (tmp_path / "ended").exists()
     assert_same_model(model, expected)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_far_sentinel_costs_no_accuracy(solver):
+    X, y = rings()
+    X[::20, 2] = 1e20
+    model = classifier(solver, gamma=None).fit(*chunked(X, y)).to_local()
+    assert model.score(X[::20], y[::20]) > model.score(X[1::20], y[1::20]) - 0.03

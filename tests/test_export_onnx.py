@@ -150,6 +150,13 @@ def test_sentinel_rows_agree(scaler):
     np.testing.assert_allclose(run(model, X)[1], model.predict_proba(X), atol=0.02)
 
 
+@pytest.mark.parametrize("sentinel", [-1e20, np.finfo(np.float32).max])
+def test_far_sentinel_rows_agree(sentinel):
+    X, y = disc(2000)
+    X[::20, 0] = sentinel
+    assert_agrees(quick().fit(X, y), X)
+
+
 def test_overflowing_phases_vanish_and_missing_values_show():
     X, y = disc()
     model = quick().fit(X * 1e-9, y)

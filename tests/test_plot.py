@@ -151,6 +151,15 @@ def test_relevance_finds_the_columns_whatever_their_units(model):
         np.testing.assert_allclose(found, relevance, atol=1e-3)
 
 
+def test_relevance_reads_a_far_sentinel_as_the_model_does():
+    marked = ROWS.copy()
+    marked[::20, 0] = 1e20
+    model = quick().fit(marked, LABELS)
+    imputed = np.where(marked == 1e20, model._substitutions[0, -1], marked)
+    found = [RelevanceDisplay.from_estimator(model, rows).relevance for rows in (marked, imputed)]
+    np.testing.assert_allclose(*found, atol=1e-6)
+
+
 def test_relevance_checks_the_names_of_the_columns(model):
     assert RelevanceDisplay.from_estimator(model, FRAME).feature_names == list(FRAME.columns)
     with pytest.raises(ValueError, match="feature names should match"):

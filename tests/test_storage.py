@@ -76,6 +76,8 @@ def test_a_newer_format_asks_for_an_upgrade():
         {"classes_": lambda array: array[:2]},
         {"temperature_": lambda _: -1.0},
         {"n_features_in_": lambda _: 9},
+        {"_substitutions": lambda _: np.array([[99.0, 1, 2, 0]])},
+        {"_substitutions": lambda _: np.ones((1, 3))},
         {"_state": lambda _: None},
         {"_state": lambda state: state | {"iterates": state["iterates"][1:]}},
         {"_state": lambda state: state | {"gain": state["gain"] * np.nan}},

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from support import assert_same_model, classifier, curved, every_mode
 
-from optimized_rf import OptimizedRFClassifier
+from optimized_rf import OptimizedRFClassifier, OptimizedRFSampler
 
 X, y = curved(3000, n_columns=5)
 
@@ -76,7 +76,9 @@ def test_units_and_offsets_change_nothing(mode):
 
 
 @every_mode
-@pytest.mark.parametrize("sentinel", [999_999, -999, 9_999_999])
+@pytest.mark.parametrize(
+    "sentinel", [999_999, -999, 9_999_999, -1e10, 9.97e36, np.finfo(float).min]
+)
 def test_a_sentinel_is_as_good_as_the_median(mode, sentinel):
     marked, imputed = X.copy(), X.copy()
     missing = np.random.default_rng(0).random(X.shape) < 0.04
@@ -84,17 +86,32 @@ def test_a_sentinel_is_as_good_as_the_median(mode, sentinel):
     assert accuracy(marked, mode=mode) > accuracy(imputed, mode=mode) - 0.015
 
 
-def test_a_sentinel_beyond_float32_is_not_silent():
-    marked = X.copy()
-    marked[::25, 2] = -1e10
-    with pytest.warns(UserWarning, match="Column 2 often holds -1e\\+10"):
-        model = classifier("refined").fit(marked[:1500], y[:1500])
-    assert model.score(X[1500:], y[1500:]) > accuracy(X) - 0.015
+@pytest.mark.parametrize("layout", [np.asarray, np.float32, sparse.csr_array])
+@pytest.mark.parametrize(("offset", "sentinel"), [(0, 1e20), (4e5, 0)])
+def test_a_far_sentinel_is_read_as_the_median(layout, offset, sentinel):
+    marked = X + np.array([0, 0, offset, 0, 0])
+    marked[::25, 2] = sentinel
+    classify = classifier("refined").fit(marked, y).partial_fit(marked, y)
+    sampler = OptimizedRFSampler(8, random_state=0).fit(marked)
+    for model, call in [(classify, classify.decision_function), (sampler, sampler.transform)]:
+        imputed = marked[::25].copy()
+        imputed[:, 2] = model.center_[2]
+        np.testing.assert_allclose(call(layout(marked))[::25], call(imputed), atol=1e-4)
 
 
-def test_a_sentinel_that_tells_the_class_is_learnt():
+def test_a_far_sentinel_in_a_dropped_column_is_ignored():
+    rows, labels = curved(3000, n_columns=30)
+    marked = rows.copy()
+    marked[::25, 3:] = 1e300
+    model = classifier("refined").fit(marked, labels)
+    assert (model.gamma_ == 0).any()
+    assert model.score(marked[::25], labels[::25]) > model.score(rows[::25], labels[::25]) - 0.03
+
+
+@pytest.mark.parametrize("sentinel", [9999, 999_999, 1e20])
+def test_a_sentinel_that_tells_the_class_is_learnt(sentinel):
     marked, labels = X.copy(), y.copy()
-    marked[::20, 4], labels[::20] = 999_999, 2
+    marked[::20, 4], labels[::20] = sentinel, 2
     model = classifier("refined").fit(marked[:1500], labels[:1500])
     assert np.mean(model.predict(marked[1500::20]) == 2) > 0.95
 

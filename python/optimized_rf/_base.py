@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
 from . import _parameters
@@ -14,14 +15,16 @@ _Estimator = TypeVar("_Estimator", bound="FourierEstimator")
 
 
 def _is_fitted_name(name: str) -> bool:
-    return name == "_state" or (name.endswith("_") and not name.startswith("_"))
+    return name in ("_state", "_substitutions") or (name.endswith("_") and not name.startswith("_"))
 
 
 class FourierEstimator(BaseEstimator):
     """An estimator whose fitted state is plain arrays."""
 
     # The float arrays that a stored model must have.
-    _arrays: ClassVar[tuple[str, ...]] = ("center_", "frequencies_", "leverage_")
+    _arrays: ClassVar[tuple[str, ...]] = ("center_", "frequencies_", "leverage_", "_substitutions")
+    # Sentinels too far for float32, as rows of (column, low, high, replacement).
+    _substitutions: NDArray[np.float64] = np.empty((0, 4))
     n_jobs: int | None
 
     def _threads(self) -> int:

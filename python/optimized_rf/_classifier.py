@@ -193,7 +193,7 @@ class OptimizedRFClassifier(ClassifierMixin, FourierEstimator):
             X_unlabeled = read_rows(draft, X_unlabeled, reset=False, name="X_unlabeled")
         data = (rows, codes, len(classes), weights, X_unlabeled)
         with naming_columns(draft), progress_bar(self.verbose) as watcher:
-            attributes = draft._started(_core.fit(data, settings, False, watcher))
+            attributes = _core.fit(data, settings, False, watcher)
         self._adopt(draft, attributes | {"classes_": classes})
         return self
 
@@ -249,7 +249,7 @@ class OptimizedRFClassifier(ClassifierMixin, FourierEstimator):
         data = (rows, codes, len(known), weights, None)
         with naming_columns(draft), progress_bar(self.verbose) as watcher:
             if is_first:
-                attributes = draft._started(_core.fit(data, settings, True, watcher))
+                attributes = _core.fit(data, settings, True, watcher)
             else:
                 attributes = self._continued(*_core.partial_fit(self, data, settings, watcher))
         self._adopt(draft, attributes | {"classes_": known})
@@ -265,18 +265,6 @@ class OptimizedRFClassifier(ClassifierMixin, FourierEstimator):
         if known is not None and not np.array_equal(known, given):
             raise ValueError(f"classes={given} is not the same as the earlier classes, {known}")
         return given if known is None else known
-
-    def _started(self, attributes: dict[str, Any]) -> dict[str, Any]:
-        """The attributes after a fit, or a stream's first batch."""
-        if far_sentinel := attributes.pop("far_sentinel"):
-            column, value = far_sentinel
-            warnings.warn(
-                f"Column {column_label(self, column)} often holds {value:g}, which is too far "
-                "from its other values for float32, so rows that have it are predicted poorly. "
-                "Replace it, for example with SimpleImputer(missing_values=...).",
-                stacklevel=3,
-            )
-        return attributes
 
     def _continued(
         self, attributes: dict[str, Any], loss: float | None, misscaled: int | None

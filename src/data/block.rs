@@ -6,28 +6,8 @@
 use std::ops::Range;
 
 use super::rows::{Row, Rows};
+use super::{Sentinel, Substitution};
 use crate::simd::{self, Matrix, Sparse, View};
-
-/// Past this many scales, an f32 phase keeps no fraction of a cycle.
-const FARTHEST_SENTINEL: f64 = 3e7;
-
-/// A far, repeated value of a column, such as 999999, and the z that training sees instead.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Sentinel {
-    pub column: usize,
-    pub value: f64,
-    pub stand_in: f64,
-}
-
-impl Sentinel {
-    /// The place in `sentinels`, which are in order of column, of the one that is `x` in `column`.
-    pub fn find(sentinels: &[Self], column: usize, x: f64) -> Option<usize> {
-        sentinels
-            .binary_search_by_key(&column, |sentinel| sentinel.column)
-            .ok()
-            .filter(|&at| sentinels[at].value == x)
-    }
-}
 
 /// How training turns x into z.
 #[derive(Debug, Clone)]
@@ -63,12 +43,6 @@ fn merge(row: &Row, shifted: &[u32], mut visit: impl FnMut(usize, f64)) {
 impl Encoding {
     pub fn n_columns(&self) -> usize {
         self.center.len()
-    }
-
-    /// Whether a model can read `sentinel` as its stand-in.
-    pub fn can_resolve(&self, sentinel: &Sentinel) -> bool {
-        let distance = (sentinel.value - self.center[sentinel.column]).abs();
-        distance * self.gain[sentinel.column] < FARTHEST_SENTINEL && distance < f32::MAX.into()
     }
 
     /// Whether training skips the zeros of z. It follows from the values, not from how they
@@ -187,7 +161,14 @@ impl Block {
     }
 
     /// Fills the block with x − `center` for the rows in `span`, as prediction needs them.
-    pub fn load_centered(&mut self, rows: &Rows, span: Range<usize>, center: &[f64]) {
+    /// `substitutions` are in order of column.
+    pub fn load_centered(
+        &mut self,
+        rows: &Rows,
+        span: Range<usize>,
+        center: &[f64],
+        substitutions: &[Substitution],
+    ) {
         let mut buffer = Vec::new();
         self.is_sparse = true;
         self.sparse.clear();
@@ -195,6 +176,8 @@ impl Block {
             let (shifted, mut entries) = (shifted_columns(center), Vec::new());
             for i in span {
                 merge(&rows.row(i, &mut buffer), &shifted, |j, x| {
+                    let place = substitutions.binary_search_by_key(&j, |each| each.column);
+                    let x = place.map_or(x, |at| substitutions[at].apply(x));
                     entries.push((j as u32, (x - center[j]) as f32))
                 });
                 self.sparse.push(entries.drain(..));
@@ -207,11 +190,14 @@ impl Block {
         for (first, out) in
             span.step_by(length).zip(self.dense.values_mut().chunks_mut(length * center.len()))
         {
-            simd::subtract(
-                rows.span(first..first + out.len() / center.len(), &mut buffer),
-                &repeated,
-                out,
-            );
+            let values = rows.span(first..first + out.len() / center.len(), &mut buffer);
+            simd::subtract(values, &repeated, out);
+            for substitution in substitutions {
+                let j = substitution.column;
+                for at in (j..values.len()).step_by(center.len()) {
+                    out[at] = (substitution.apply(values[at]) - center[j]) as f32;
+                }
+            }
         }
         let glance = self.dense.height().min(4);
         let filled = self.dense.rows().take(glance).flatten().filter(|&&z| z != 0.0).count();

@@ -4,10 +4,13 @@ mod block;
 mod examples;
 mod rows;
 mod scale;
+mod sentinel;
 mod spread;
 
-pub(crate) use block::{Block, Encoding, Sentinel};
+pub(crate) use block::{Block, Encoding};
 pub use examples::Examples;
 pub(crate) use examples::{Population, Table, shuffled};
 pub use rows::{Rows, Values};
 pub(crate) use scale::Survey;
+pub(crate) use sentinel::Sentinel;
+pub use sentinel::Substitution;

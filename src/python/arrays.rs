@@ -9,7 +9,7 @@ use numpy::{
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
-use crate::{Error, FeatureMap, Model, Rows, Values};
+use crate::{Error, FeatureMap, Model, Rows, Substitution, Values};
 
 /// The values of a contiguous, aligned array, in the order of memory.
 pub(super) fn flat<'a, T: Element, D: numpy::ndarray::Dimension>(
@@ -127,10 +127,12 @@ fn attribute<'py, T: Element, D: numpy::ndarray::Dimension>(
     })
 }
 
-/// An estimator's `center_` and `frequencies_`. Nothing is cached, so an edit always counts.
+/// An estimator's feature map. Nothing is cached, so an edit always counts.
 pub(super) struct MapArrays<'py> {
     center: PyReadonlyArray1<'py, f64>,
     frequencies: PyReadonlyArray2<'py, f32>,
+    /// Rows of (column, low, high, replacement).
+    substitutions: PyReadonlyArray2<'py, f64>,
 }
 
 impl<'py> MapArrays<'py> {
@@ -139,6 +141,7 @@ impl<'py> MapArrays<'py> {
         Ok(Self {
             center: attribute(estimator, pyo3::intern!(py, "center_"), false)?,
             frequencies: attribute(estimator, pyo3::intern!(py, "frequencies_"), true)?,
+            substitutions: attribute(estimator, pyo3::intern!(py, "_substitutions"), false)?,
         })
     }
 
@@ -146,7 +149,18 @@ impl<'py> MapArrays<'py> {
         if self.frequencies.shape()[1] != self.center.len() {
             return Err(Error::damaged("frequencies_ does not match center_").into());
         }
-        Ok(FeatureMap::new(flat(&self.center)?, flat(&self.frequencies)?)?)
+        if self.substitutions.shape()[1] != 4 {
+            return Err(Error::damaged("its substitutions are not rows of four numbers").into());
+        }
+        let substitution = |&[column, low, high, replacement]: &[f64; 4]| Substitution {
+            column: column as usize,
+            low,
+            high,
+            replacement,
+        };
+        let substitutions = flat(&self.substitutions)?.as_chunks().0.iter().map(substitution);
+        let map = FeatureMap::new(flat(&self.center)?, flat(&self.frequencies)?)?;
+        Ok(map.with_substitutions(substitutions.collect())?)
     }
 }
 
@@ -197,11 +211,14 @@ pub(super) fn matrix<T: Element>(py: Python, values: Vec<T>, width: usize) -> Bo
         .into_pyarray(py)
 }
 
-/// Sets `center_` and `frequencies_`. The latter is (M, D) in Fortran order, as the kernels read it.
+/// Sets the map's attributes. `frequencies_` is (M, D) in Fortran order, as the kernels read it.
 pub(super) fn put_map(attributes: &Bound<pyo3::types::PyDict>, map: &FeatureMap) -> PyResult<()> {
     let (py, shape) = (attributes.py(), (map.n_components(), map.center().len()).f());
     let frequencies =
         Array2::from_shape_vec(shape, map.frequencies().to_vec()).expect("a map's shapes agree");
+    let row = |each: &Substitution| [each.column as f64, each.low, each.high, each.replacement];
+    let substitutions = map.substitutions().iter().flat_map(row).collect();
+    attributes.set_item("_substitutions", matrix(py, substitutions, 4))?;
     attributes.set_item("center_", PyArray1::from_slice(py, map.center()))?;
     attributes.set_item("frequencies_", frequencies.into_pyarray(py))
 }

@@ -38,8 +38,6 @@ impl Data<'_> {
 }
 
 /// Fits a classifier, or starts a `stream` from its first batch.
-///
-/// Beside the attributes is `far_sentinel`: the column and value of one that the model cannot read.
 #[pyfunction]
 pub(super) fn fit<'py>(
     py: Python<'py>,
@@ -68,9 +66,6 @@ pub(super) fn fit_attributes(py: Python, fit: Fit) -> PyResult<Bound<PyDict>> {
     attributes.set_item("degrees_of_freedom_", fit.degrees_of_freedom)?;
     attributes.set_item("search_results_", search_results(py, &fit.log)?)?;
     attributes.set_item("training_curve_", matrix(py, fit.curve.concat(), 2))?;
-    let encoding = &fit.memory.encoding;
-    let far = encoding.sentinels.iter().find(|sentinel| !encoding.can_resolve(sentinel));
-    attributes.set_item("far_sentinel", far.map(|sentinel| (sentinel.column, sentinel.value)))?;
     Ok(attributes)
 }
 

@@ -125,24 +125,13 @@ impl Expansion {
 
 impl Frequencies {
     /// The same features, of raw rows.
-    ///
-    /// Training saw a stand-in for each sentinel, and a model has no such step. But features
-    /// are periodic: a slight shift of each frequency puts the sentinel a whole number of
-    /// cycles from its stand-in, and then the two have the same features.
     pub fn to_map(&self, encoding: &Encoding) -> Result<FeatureMap<'static>> {
         let mut raw = Vec::with_capacity(self.count * encoding.n_columns());
         for (row, gain) in self.matrix.rows().zip(&encoding.gain) {
             raw.extend(row[..self.count].iter().map(|&v| (f64::from(v) * gain) as f32));
         }
-        for sentinel in encoding.sentinels.iter().filter(|sentinel| encoding.can_resolve(sentinel))
-        {
-            let j = sentinel.column;
-            // The distance as prediction will round it.
-            let gap = f64::from((sentinel.value - encoding.center[j]) as f32)
-                - sentinel.stand_in / encoding.gain[j];
-            for v in &mut raw[j * self.count..][..self.count] {
-                *v = ((f64::from(*v) * gap).round() / gap) as f32;
-            }
+        for sentinel in &encoding.sentinels {
+            sentinel.align(encoding, &mut raw[sentinel.column * self.count..][..self.count]);
         }
         if !raw.iter().all(|v| v.is_finite()) {
             return Err(Error::Invalid(
@@ -150,6 +139,7 @@ impl Frequencies {
                     .into(),
             ));
         }
-        FeatureMap::new(encoding.center.clone(), raw)
+        let far = encoding.sentinels.iter().filter_map(|sentinel| sentinel.substitution(encoding));
+        FeatureMap::new(encoding.center.clone(), raw)?.with_substitutions(far.collect())
     }
 }

@@ -81,7 +81,7 @@ class DaskOptimizedRFClassifier(OptimizedRFClassifier):
         read_rows(draft, _first_row(X), reset=True)
         with progress_bar(self.verbose) as watcher:
             attributes = fit_attributes(draft._plain(), X, y, sample_weight, X_unlabeled, watcher)
-        self._adopt(draft, draft._plain()._started(attributes))
+        self._adopt(draft, attributes)
         return self
 
     @property

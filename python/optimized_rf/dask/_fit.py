@@ -14,6 +14,17 @@ from ._partitions import align, cut, partitions
 from ._rounds import run_rounds, sum_statistics
 from ._sample import draw_sample, draw_unlabeled
 
+# The attributes that travel between workers.
+_MODEL = (
+    "center_",
+    "frequencies_",
+    "_substitutions",
+    "fourier_coef_",
+    "intercept_",
+    "temperature_",
+    "_state",
+)
+
 
 def fit_attributes(
     draft: Any,
@@ -57,8 +68,7 @@ def fit_attributes(
         attributes, whitening = _core.plan_rounds(data, settings, census.n_rows, unit, watcher)
 
     report("training")
-    changing = ("center_", "frequencies_", "fourier_coef_", "intercept_", "temperature_", "_state")
-    start = Checkpoint(**{name: attributes[name] for name in changing}, classes_=range(n_classes))
+    start = Checkpoint(**{name: attributes[name] for name in _MODEL}, classes_=range(n_classes))
     # Dask runs a task on each core already.
     on_workers = settings | {"threads": 1 if draft.n_jobs is None else settings["threads"]}
     if settings["solver"] == "ridge" and not settings["refine"]:

@@ -27,6 +27,10 @@ _KEYWORDS = re.compile(
 _LITERAL_BYTES = 4095
 # Frequencies whose phases are summed together: a fixed stack, and a loop that vectorises.
 _BLOCK = 16
+_SUBSTITUTION = """\
+    if (j == {:.0f} && value >= {:.16e} && value <= {:.16e})
+        value = {:.16e}; /* A sentinel. */
+"""
 
 # Every name at file scope has the prefix, and no suffix ends in another, so the files of two
 # models can be linked together or included in one.
@@ -72,6 +76,13 @@ static const float ${name}_intercept[$n_classes] = {
 $intercept
 };
 
+/* Column j, less its centre. In double, so that a large offset costs no digits. */
+static float ${name}_read(const float *x, long j)
+{
+    double value = (double)x[j];
+$substitutions    return (float)(value - ${name}_center[j]);
+}
+
 static int ${name}_score(const float *x, float *scores)
 {
     const float *frequency = ${name}_frequencies, *coefficient = ${name}_coefficients;
@@ -84,8 +95,7 @@ static int ${name}_score(const float *x, float *scores)
     for (long block = 0; block < $n_blocks; block++) {
         float phases[$block] = {0};
         for (long j = 0; j < $n_columns; j++, frequency += $block) {
-            /* In double, so that a large offset costs no digits. */
-            const float z = (float)((double)x[j] - ${name}_center[j]);
+            const float z = ${name}_read(x, j);
             for (int m = 0; m < $block; m++) phases[m] += z * frequency[m];
         }
         for (int m = 0; m < $block; m++) {
@@ -198,6 +208,7 @@ def to_c(model: OptimizedRFClassifier, name: str = "model") -> str:
         labels=_strings(model.classes_),
         columns=_strings(columns),
         center=_lines([f"{value:.16e}" for value in model.center_], 3),
+        substitutions="".join(_SUBSTITUTION.format(*each) for each in model._substitutions),
         frequencies=_floats(blocks),
         coefficients=_floats(pairs),
         intercept=_floats(np.pad(model.intercept_, (n_classes - n_scores, 0))),

@@ -78,7 +78,8 @@ class Converter:
         """An estimator's float32 features: all the cosines, then all the sines."""
         self.unresolved += table.origin.unresolved(estimator)
         add, cast = self.graph.add, self.graph.cast
-        centred = cast(add("Sub", table.tensor, estimator.center_), np.float32)
+        rows = self._substituted(estimator, table.tensor)
+        centred = cast(add("Sub", rows, estimator.center_), np.float32)
         phases = add("MatMul", centred, estimator.frequencies_.T.astype(np.float32))
         # Taking off whole cycles is exact; multiplying a large phase by 2π is not.
         turns = add("Sub", phases, add("Round", phases))
@@ -89,6 +90,18 @@ class Converter:
         gaps = add("Sub", table.tensor, table.tensor)
         filler = cast(add("ReduceSum", gaps, np.array([1], np.int64)), np.float32)
         return add("Where", add("IsNaN", waves), filler, waves)
+
+    def _substituted(self, estimator: Any, rows: str) -> str:
+        """``rows`` with the estimator's far sentinels replaced."""
+        if not estimator._substitutions.size:
+            return rows
+        # No number lies between two NaN, so the other columns pass unchanged.
+        table = np.full((3, estimator.n_features_in_), np.nan)
+        for column, *values in estimator._substitutions:
+            table[:, int(column)] = values
+        add, (low, high, replacement) = self.graph.add, table
+        inside = add("And", add("GreaterOrEqual", rows, low), add("LessOrEqual", rows, high))
+        return add("Where", inside, replacement, rows)
 
     def _take(self, table: Table, columns: NDArray[np.int64]) -> Table:
         tensor = self.graph.add("Gather", table.tensor, columns, axis=1)

@@ -119,6 +119,7 @@ def _measure(model: Any, rows: Any) -> NDArray[np.float64]:
     One column's change only shifts the phases, so this costs time in proportion to the
     non-zeros, where predicting again for each column would multiply that by their number.
     """
+    rows = _substituted(model, rows)
     frequencies, columns = model.frequencies_.astype(np.float64), sparse.csc_matrix(rows)
     phases = rows @ frequencies.T - frequencies @ model.center_
     before, relevance = _probabilities(model, phases), np.zeros(rows.shape[1])
@@ -129,6 +130,17 @@ def _measure(model: Any, rows: Any) -> NDArray[np.float64]:
             after = _probabilities(model, phases[moved] + np.outer(steps[moved], frequencies[:, j]))
             relevance[j] = np.abs(after - before[moved]).sum() / (2 * len(values))
     return relevance
+
+
+def _substituted(model: Any, rows: Any) -> Any:
+    """``rows`` with the model's far sentinels replaced, as prediction reads them."""
+    if not model._substitutions.size:
+        return rows
+    rows = sparse.lil_matrix(rows)
+    for column, low, high, replacement in model._substitutions:
+        values = rows[:, int(column)].toarray().ravel()
+        rows[np.flatnonzero((low <= values) & (values <= high)), int(column)] = replacement
+    return rows.tocsr()
 
 
 def _probabilities(model: Any, phases: NDArray[np.float64]) -> NDArray[np.float64]:
