@@ -99,6 +99,15 @@ def test_a_far_sentinel_is_read_as_the_median(layout, offset, sentinel):
         np.testing.assert_allclose(call(layout(marked))[::25], call(imputed), atol=1e-4)
 
 
+def test_a_sentinel_seen_in_two_columns_is_known_in_the_others():
+    marked = X[:200].copy()
+    marked[0, 0] = marked[1, 1] = -9999
+    model = classifier("refined").fit(marked, y[:200])
+    rows, imputed = X[200:].copy(), X[200:].copy()
+    rows[:, 2], imputed[:, 2] = -9999, model.center_[2]
+    np.testing.assert_allclose(model.predict_proba(rows), model.predict_proba(imputed), atol=0.01)
+
+
 def test_a_far_sentinel_in_a_dropped_column_is_ignored():
     rows, labels = curved(3000, n_columns=30)
     marked = rows.copy()

@@ -144,16 +144,13 @@ impl Survey {
             )));
         }
         let filled = spreads.iter().map(|spread| spread.filled).sum();
-        let sentinel = |(column, spread): (usize, &Spread)| {
-            Some(Sentinel { column, value: spread.sentinel?, stand_in: 0.0 })
-        };
         let encoding = Encoding {
             center: spreads.iter().map(|spread| spread.center).collect(),
             gain: spreads
                 .iter()
                 .map(|spread| if spread.scale > 0.0 { 1.0 / spread.scale } else { 0.0 })
                 .collect(),
-            sentinels: spreads.iter().enumerate().filter_map(sentinel).collect(),
+            sentinels: Sentinel::recognise(spreads),
             filled,
         };
         Ok(Self { encoding, variances: spreads.iter().map(|spread| spread.variance).collect() })

@@ -6,7 +6,13 @@
 //! value, by a [`Substitution`].
 
 use super::Encoding;
+use super::spread::Spread;
 
+/// A far value found in two columns, and in this share of all, is the whole table's code.
+const COMMON_SHARE: f64 = 0.05;
+/// A column that never showed that code takes it too, from this many scales, where aligning
+/// moves no frequency noticeably.
+const UNSEEN_DISTANCE: f64 = 500.0;
 /// Past this many scales, rounding an f32 phase starts to cost accuracy.
 const FAR: f64 = 1e5;
 /// A substitution covers this share of the sentinel's distance on each side of it, so that
@@ -41,6 +47,29 @@ impl Substitution {
 }
 
 impl Sentinel {
+    /// Each column's far value that repeats, or else the one that the table's columns share.
+    pub(super) fn recognise(spreads: &[Spread]) -> Vec<Self> {
+        let mut suspects: Vec<f64> =
+            spreads.iter().filter_map(|spread| Some(spread.suspect?.0)).collect();
+        suspects.sort_unstable_by(f64::total_cmp);
+        let common = suspects
+            .chunk_by(|a, b| a == b)
+            .max_by_key(|run| run.len())
+            .filter(|run| run.len() as f64 >= (COMMON_SHARE * spreads.len() as f64).max(2.0))
+            .map(|run| run[0]);
+        let sentinel = |(column, spread): (usize, &Spread)| {
+            let is_far = |value: &f64| {
+                spread.scale > 0.0 && (value - spread.center).abs() > UNSEEN_DISTANCE * spread.scale
+            };
+            let value = match spread.suspect {
+                Some((value, count)) if count >= 2 || Some(value) == common => value,
+                _ => common.filter(is_far)?,
+            };
+            Some(Self { column, value, stand_in: 0.0 })
+        };
+        spreads.iter().enumerate().filter_map(sentinel).collect()
+    }
+
     /// The place in `sentinels`, which are in order of column, of the one that is `x` in `column`.
     pub fn find(sentinels: &[Self], column: usize, x: f64) -> Option<usize> {
         sentinels

@@ -27,8 +27,8 @@ pub(super) struct Spread {
     pub variance: f64,
     /// The share of values that differ from the centre.
     pub filled: f64,
-    /// The most common far value, if one repeats.
-    pub sentinel: Option<f64>,
+    /// The most common value that is far enough to be a sentinel, and its count.
+    pub suspect: Option<(f64, usize)>,
 }
 
 impl Spread {
@@ -72,12 +72,12 @@ impl Spread {
             (Some(&other), _) => (distance(other) / 2.0, 4.0 * filled * (1.0 - filled)),
             _ => (distance(range.0).max(distance(range.1)) / 2.0, 0.0),
         };
-        let sentinel = outliers
+        let suspect = outliers
             .chunk_by(|a, b| a == b)
-            .filter(|run| run.len() >= 2 && distance(run[0]) >= SENTINEL_DISTANCE * scale)
+            .filter(|run| distance(run[0]) >= SENTINEL_DISTANCE * scale)
             .max_by_key(|run| run.len())
-            .map(|run| run[0]);
-        Self { center, scale, variance, filled, sentinel }
+            .map(|run| (run[0], run.len()));
+        Self { center, scale, variance, filled, suspect }
     }
 }
 
