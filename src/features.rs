@@ -37,15 +37,13 @@ impl<'a> FeatureMap<'a> {
         Ok(Self { center, frequencies, substitutions: Vec::new() })
     }
 
-    /// The same map with `substitutions`: in order of column, and at most one in each.
+    /// The same map with `substitutions`, which are in order of column.
     pub fn with_substitutions(self, substitutions: Vec<Substitution>) -> Result<Self> {
         let fits = |each: &Substitution| {
             each.column < self.center.len()
                 && [each.low, each.high, each.replacement].iter().all(|x| x.is_finite())
         };
-        if !(substitutions.iter().all(fits)
-            && substitutions.is_sorted_by(|a, b| a.column < b.column))
-        {
+        if !(substitutions.iter().all(fits) && substitutions.is_sorted_by_key(|each| each.column)) {
             return Err(Error::damaged("its substitutions do not match its columns"));
         }
         Ok(Self { substitutions, ..self })
@@ -61,7 +59,7 @@ impl<'a> FeatureMap<'a> {
         &self.frequencies
     }
 
-    /// The sentinels that are too far from their columns for f32. Most maps have none.
+    /// The sentinels that the frequencies alone cannot serve. Most maps have none.
     pub fn substitutions(&self) -> &[Substitution] {
         &self.substitutions
     }

@@ -99,11 +99,11 @@ def test_wide_timestamps_tiny_units_and_constant_columns_need_no_warning(execute
     assert_agrees(execute, quick().fit(X, y), X)
 
 
-@pytest.mark.parametrize("sentinel", [99_999, 999_999, 9.97e36])
+@pytest.mark.parametrize("sentinel", [99_999, 999_999, 9.97e36, (9997, 9998, 9999, -999)])
 def test_sentinel_rows_agree(execute, sentinel):
     X, y = disc(2000)
     X = (X * 10).astype(np.float32)
-    X[::20, 2] = sentinel
+    X[::20, 2] = np.resize(sentinel, 100)
     model = quick().fit(X, y)
     np.testing.assert_allclose(classify(execute, model, X)[1], model.predict_proba(X), atol=0.02)
 

@@ -150,6 +150,12 @@ def test_sentinel_rows_agree(scaler):
     np.testing.assert_allclose(run(model, X)[1], model.predict_proba(X), atol=0.02)
 
 
+def test_several_sentinels_in_a_column_agree():
+    X, y = disc(2000)
+    X[::20, 0], X[::25, 1] = np.resize([997, 998, 999, -1e20], 100), np.resize([98, 99], 80)
+    assert_agrees(quick().fit(X, y), X)
+
+
 @pytest.mark.parametrize("sentinel", [-1e20, np.finfo(np.float32).max])
 def test_far_sentinel_rows_agree(sentinel):
     X, y = disc(2000)

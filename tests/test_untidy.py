@@ -86,6 +86,36 @@ def test_a_sentinel_is_as_good_as_the_median(mode, sentinel):
     assert accuracy(marked, mode=mode) > accuracy(imputed, mode=mode) - 0.015
 
 
+@every_mode
+@pytest.mark.parametrize("codes", [(999_998, 999_999), (-999, 999), (997, 998, 999, -1e20)])
+def test_several_sentinels_in_a_column_are_as_good_as_the_median(mode, codes):
+    generator = np.random.default_rng(0)
+    missing = generator.random(X.shape) < 0.06
+    marked = np.where(missing, generator.choice(codes, X.shape), X)
+    assert accuracy(marked, mode=mode) > accuracy(np.where(missing, 0, X), mode=mode) - 0.015
+
+
+@pytest.mark.parametrize("layout", [np.asarray, np.float32, sparse.csr_array])
+def test_neighbouring_sentinels_keep_their_own_meanings(layout):
+    marked, labels = X.copy(), y.copy()
+    marked[::20, 4], labels[::20] = 99_999, 2
+    marked[1::30, 4], marked[2::40, 4] = 99_998, 99_997
+    model = classifier("refined").fit(marked[:1500], labels[:1500])
+    predicted = model.predict(layout(marked))
+    assert np.mean(predicted[1500::20] == 2) > 0.95
+    assert np.mean((predicted == labels)[np.isin(marked[:, 4], [99_997, 99_998])]) > 0.9
+
+
+def test_sentinels_do_not_drown_a_yes_or_no_column():
+    answers = (X[:, 3] > 0.3).astype(float)
+    labels = y ^ (answers > 0)
+    imputed = np.c_[X[:, :3], answers]
+    marked = imputed.copy()
+    marked[::50, 3], marked[1::50, 3] = 98, 99
+    imputed[::50, 3] = imputed[1::50, 3] = 0
+    assert accuracy(marked, labels) > accuracy(imputed, labels) - 0.015
+
+
 @pytest.mark.parametrize("layout", [np.asarray, np.float32, sparse.csr_array])
 @pytest.mark.parametrize(("offset", "sentinel"), [(0, 1e20), (4e5, 0)])
 def test_a_far_sentinel_is_read_as_the_median(layout, offset, sentinel):

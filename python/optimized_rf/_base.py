@@ -23,7 +23,7 @@ class FourierEstimator(BaseEstimator):
 
     # The float arrays that a stored model must have.
     _arrays: ClassVar[tuple[str, ...]] = ("center_", "frequencies_", "leverage_", "_substitutions")
-    # Sentinels too far for float32, as rows of (column, low, high, replacement).
+    # Sentinels that prediction swaps, as rows of (column, low, high, replacement).
     _substitutions: NDArray[np.float64] = np.empty((0, 4))
     n_jobs: int | None
 

@@ -15,7 +15,7 @@ pub(crate) struct Encoding {
     pub center: Vec<f64>,
     /// 1 / scale, and 0 for a constant column.
     pub gain: Vec<f64>,
-    /// In order of column, at most one in each.
+    /// In order of column.
     pub sentinels: Vec<Sentinel>,
     /// The mean number of non-zeros in a row of z.
     pub filled: f64,
@@ -176,8 +176,7 @@ impl Block {
             let (shifted, mut entries) = (shifted_columns(center), Vec::new());
             for i in span {
                 merge(&rows.row(i, &mut buffer), &shifted, |j, x| {
-                    let place = substitutions.binary_search_by_key(&j, |each| each.column);
-                    let x = place.map_or(x, |at| substitutions[at].apply(x));
+                    let x = Substitution::apply(substitutions, j, x);
                     entries.push((j as u32, (x - center[j]) as f32))
                 });
                 self.sparse.push(entries.drain(..));
@@ -194,9 +193,10 @@ impl Block {
             simd::subtract(values, &repeated, out);
             for substitution in substitutions {
                 let j = substitution.column;
-                for at in (j..values.len()).step_by(center.len()) {
-                    out[at] = (substitution.apply(values[at]) - center[j]) as f32;
-                }
+                (j..values.len())
+                    .step_by(center.len())
+                    .filter(|&at| substitution.covers(values[at]))
+                    .for_each(|at| out[at] = (substitution.replacement - center[j]) as f32);
             }
         }
         let glance = self.dense.height().min(4);

@@ -2,15 +2,15 @@
 //!
 //! Training sees a stand-in for each sentinel. Features are periodic, so a slight shift of each
 //! frequency puts the sentinel a whole number of cycles from its stand-in, and the model's
-//! formula needs no extra step. Only where f32 is too coarse for that does prediction swap the
-//! value, by a [`Substitution`].
+//! formula needs no extra step. That serves one sentinel in each column, if f32 is fine enough.
+//! Prediction swaps any other for its stand-in, by a [`Substitution`].
 
 use super::Encoding;
-use super::spread::Spread;
+use super::spread::{CODES, Spread};
 
-/// A far value found in two columns, and in this share of all, is the whole table's code.
+/// A far value found in two columns, and in this share of all, is a code of the whole table.
 const COMMON_SHARE: f64 = 0.05;
-/// A column that never showed that code takes it too, from this many scales, where aligning
+/// A column that never showed such a code takes it too, from this many scales, where aligning
 /// moves no frequency noticeably.
 const UNSEEN_DISTANCE: f64 = 500.0;
 /// Past this many scales, rounding an f32 phase starts to cost accuracy.
@@ -41,45 +41,67 @@ pub struct Substitution {
 }
 
 impl Substitution {
-    pub(crate) fn apply(&self, x: f64) -> f64 {
-        if self.low <= x && x <= self.high { self.replacement } else { x }
+    pub(crate) fn covers(&self, x: f64) -> bool {
+        self.low <= x && x <= self.high
+    }
+
+    /// `x` in `column` as prediction reads it. `all` are in order of column.
+    pub(crate) fn apply(all: &[Self], column: usize, x: f64) -> f64 {
+        all[all.partition_point(|each| each.column < column)..]
+            .iter()
+            .take_while(|each| each.column == column)
+            .find(|each| each.covers(x))
+            .map_or(x, |each| each.replacement)
     }
 }
 
 impl Sentinel {
-    /// Each column's far value that repeats, or else the one that the table's columns share.
+    /// Each column's far values that repeat, most common first, then those that the table shares.
     pub(super) fn recognise(spreads: &[Spread]) -> Vec<Self> {
-        let mut suspects: Vec<f64> =
-            spreads.iter().filter_map(|spread| Some(spread.suspect?.0)).collect();
-        suspects.sort_unstable_by(f64::total_cmp);
-        let common = suspects
-            .chunk_by(|a, b| a == b)
-            .max_by_key(|run| run.len())
-            .filter(|run| run.len() as f64 >= (COMMON_SHARE * spreads.len() as f64).max(2.0))
-            .map(|run| run[0]);
-        let sentinel = |(column, spread): (usize, &Spread)| {
-            let is_far = |value: &f64| {
-                spread.scale > 0.0 && (value - spread.center).abs() > UNSEEN_DISTANCE * spread.scale
-            };
-            let value = match spread.suspect {
-                Some((value, count)) if count >= 2 || Some(value) == common => value,
-                _ => common.filter(is_far)?,
-            };
-            Some(Self { column, value, stand_in: 0.0 })
-        };
-        spreads.iter().enumerate().filter_map(sentinel).collect()
+        let shared = shared_codes(spreads);
+        let mut sentinels = Vec::new();
+        for (column, spread) in spreads.iter().enumerate() {
+            let seen = spread
+                .suspects
+                .iter()
+                .filter(|(value, count)| *count >= 2 || shared.contains(value))
+                .map(|(value, _)| value);
+            let unseen = shared.iter().filter(|&&value| {
+                spread.suspects.iter().all(|&(suspect, _)| suspect != value)
+                    && spread.scale > 0.0
+                    && (value - spread.center).abs() > UNSEEN_DISTANCE * spread.scale
+            });
+            sentinels.extend(seen.chain(unseen).map(|&value| Self {
+                column,
+                value,
+                stand_in: 0.0,
+            }));
+        }
+        sentinels
     }
 
     /// The place in `sentinels`, which are in order of column, of the one that is `x` in `column`.
     pub fn find(sentinels: &[Self], column: usize, x: f64) -> Option<usize> {
-        sentinels
-            .binary_search_by_key(&column, |sentinel| sentinel.column)
-            .ok()
-            .filter(|&at| sentinels[at].value == x)
+        (sentinels.partition_point(|sentinel| sentinel.column < column)..sentinels.len())
+            .take_while(|&at| sentinels[at].column == column)
+            .find(|&at| sentinels[at].value == x)
+    }
+
+    /// Makes a model read every sentinel as its stand-in: shifts its raw `frequencies`, which
+    /// hold each column's part in turn, and returns the substitutions that it needs besides.
+    pub fn absorb(encoding: &Encoding, frequencies: &mut [f32]) -> Vec<Substitution> {
+        let (count, mut substitutions) = (frequencies.len() / encoding.n_columns(), Vec::new());
+        for codes in encoding.sentinels.chunk_by(|a, b| a.column == b.column) {
+            let first = &codes[0];
+            first.align(encoding, &mut frequencies[first.column * count..][..count]);
+            let swapped = &codes[usize::from(!first.is_too_far(encoding))..];
+            substitutions.extend(swapped.iter().map(|code| code.substitution(encoding, codes)));
+        }
+        substitutions
     }
 
     /// Shifts this column's raw `frequencies`, to give the sentinel its stand-in's features.
-    pub fn align(&self, encoding: &Encoding, frequencies: &mut [f32]) {
+    fn align(&self, encoding: &Encoding, frequencies: &mut [f32]) {
         // The distance as prediction will round it.
         let gap = f64::from(self.distance(encoding) as f32) - self.offset(encoding);
         if gap.is_normal() {
@@ -87,17 +109,25 @@ impl Sentinel {
         }
     }
 
-    /// The substitution that it needs, if aligning is not enough.
-    pub fn substitution(&self, encoding: &Encoding) -> Option<Substitution> {
-        let (column, distance) = (self.column, self.distance(encoding).abs());
-        (distance * encoding.gain[column] > FAR || distance > f32::MAX.into()).then(|| {
-            Substitution {
-                column,
-                low: (self.value - MARGIN * distance).max(f64::MIN),
-                high: (self.value + MARGIN * distance).min(f64::MAX),
-                replacement: encoding.center[column] + self.offset(encoding),
-            }
-        })
+    /// Whether aligning is not enough.
+    fn is_too_far(&self, encoding: &Encoding) -> bool {
+        let distance = self.distance(encoding).abs();
+        distance * encoding.gain[self.column] > FAR || distance > f32::MAX.into()
+    }
+
+    /// Its substitution, which covers no other of its column's `codes`.
+    fn substitution(&self, encoding: &Encoding, codes: &[Self]) -> Substitution {
+        let margin = codes
+            .iter()
+            .filter(|code| code.value != self.value)
+            .map(|code| (code.value - self.value).abs() / 3.0)
+            .fold(MARGIN * self.distance(encoding).abs(), f64::min);
+        Substitution {
+            column: self.column,
+            low: (self.value - margin).max(f64::MIN),
+            high: (self.value + margin).min(f64::MAX),
+            replacement: encoding.center[self.column] + self.offset(encoding),
+        }
     }
 
     fn distance(&self, encoding: &Encoding) -> f64 {
@@ -109,4 +139,16 @@ impl Sentinel {
         let gain = encoding.gain[self.column];
         if gain > 0.0 { self.stand_in / gain } else { 0.0 }
     }
+}
+
+/// The far values that many columns share, most common first.
+fn shared_codes(spreads: &[Spread]) -> Vec<f64> {
+    let mut values: Vec<f64> =
+        spreads.iter().flat_map(|spread| &spread.suspects).map(|&(value, _)| value).collect();
+    values.sort_unstable_by(f64::total_cmp);
+    let least = (COMMON_SHARE * spreads.len() as f64).max(2.0);
+    let mut runs: Vec<_> =
+        values.chunk_by(|a, b| a == b).filter(|run| run.len() as f64 >= least).collect();
+    runs.sort_by_key(|run| run.len());
+    runs.iter().rev().take(CODES).map(|run| run[0]).collect()
 }

@@ -13,12 +13,17 @@ const DISTINCT_OUTLIER_SHARE: f64 = 0.03;
 const CLIPPED_SHARE: f64 = 0.002;
 /// A sentinel lies at least this many scales from the median.
 const SENTINEL_DISTANCE: f64 = 50.0;
+/// A column shows at most this many sentinels.
+pub(super) const CODES: usize = 4;
+/// All but the most common of them fill this share of the rows, unlike the outliers that
+/// repeat by chance in a heavy tail.
+const FURTHER_CODE_SHARE: f64 = 0.002;
 /// A mostly-constant column's scale is at least this share of its other values' distance, or
 /// each of them would be an outlier.
 const RARE_SCALE: f64 = 0.25;
 
 /// What a sample shows of a column.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(super) struct Spread {
     pub center: f64,
     /// Zero for a constant column.
@@ -27,8 +32,8 @@ pub(super) struct Spread {
     pub variance: f64,
     /// The share of values that differ from the centre.
     pub filled: f64,
-    /// The most common value that is far enough to be a sentinel, and its count.
-    pub suspect: Option<(f64, usize)>,
+    /// The values that could be sentinels, most common first, with their counts.
+    pub suspects: Vec<(f64, usize)>,
 }
 
 impl Spread {
@@ -72,19 +77,26 @@ impl Spread {
             (Some(&other), _) => (distance(other) / 2.0, 4.0 * filled * (1.0 - filled)),
             _ => (distance(range.0).max(distance(range.1)) / 2.0, 0.0),
         };
-        let suspect = outliers
-            .chunk_by(|a, b| a == b)
-            .filter(|run| distance(run[0]) >= SENTINEL_DISTANCE * scale)
-            .max_by_key(|run| run.len())
-            .map(|run| (run[0], run.len()));
-        Self { center, scale, variance, filled, suspect }
+        let near = outliers.partition_point(|&x| distance(x) < SENTINEL_DISTANCE * scale);
+        Self { center, scale, variance, filled, suspects: suspects(&outliers[near..], count) }
     }
+}
+
+/// The most common of the `far` values among `count`. Equal ones are neighbours.
+fn suspects(far: &[f64], count: usize) -> Vec<(f64, usize)> {
+    let mut runs: Vec<_> = far.chunk_by(|a, b| a == b).map(|run| (run[0], run.len())).collect();
+    runs.sort_by_key(|&(_, length)| length);
+    runs.reverse();
+    let is_frequent = |run: &&(f64, usize)| run.1 as f64 >= FURTHER_CODE_SHARE * count as f64;
+    runs.truncate(runs.iter().take_while(is_frequent).count().clamp(1, CODES));
+    runs
 }
 
 /// How many of `values`, sorted by `distance`, come before the outliers.
 fn count_inliers(values: &[f64], count: usize, distance: impl Fn(f64) -> f64) -> usize {
     // The gap must lie past half of the distinct values: a sentinel is only one of them,
-    // even in a column where it outnumbers the other non-zeros.
+    // even in a column where it outnumbers the other non-zeros. A column of few values may
+    // have more sentinels than that, if they are the rarer part.
     let starts: Vec<usize> = (1..values.len()).filter(|&at| values[at] != values[at - 1]).collect();
     let few = (DISTINCT_OUTLIER_SHARE * count as f64) as usize + 2;
     let is_gap = |&at: &usize| {
@@ -92,5 +104,7 @@ fn count_inliers(values: &[f64], count: usize, distance: impl Fn(f64) -> f64) ->
             && distance(values[at]) > GAP * distance(values[at - 1])
     };
     let first = (starts.len() / 2).max(starts.len().saturating_sub(few));
-    starts[first..].iter().copied().find(is_gap).unwrap_or(values.len())
+    let codes = starts[starts.len().saturating_sub(CODES)..].iter();
+    let rare_codes = codes.filter(|&&at| 2 * at > values.len());
+    starts[first..].iter().chain(rare_codes).copied().filter(is_gap).min().unwrap_or(values.len())
 }

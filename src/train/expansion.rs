@@ -2,7 +2,7 @@
 
 use super::calibrate::Scored;
 use crate::context::Context;
-use crate::data::{Encoding, Examples, Table};
+use crate::data::{Encoding, Examples, Sentinel, Table};
 use crate::error::{Error, Result, require_memory};
 use crate::features::FeatureMap;
 use crate::model::{self, Model};
@@ -130,16 +130,13 @@ impl Frequencies {
         for (row, gain) in self.matrix.rows().zip(&encoding.gain) {
             raw.extend(row[..self.count].iter().map(|&v| (f64::from(v) * gain) as f32));
         }
-        for sentinel in &encoding.sentinels {
-            sentinel.align(encoding, &mut raw[sentinel.column * self.count..][..self.count]);
-        }
+        let substitutions = Sentinel::absorb(encoding, &mut raw);
         if !raw.iter().all(|v| v.is_finite()) {
             return Err(Error::Invalid(
                 "the frequencies overflow float32; lower gamma, or change the columns' units"
                     .into(),
             ));
         }
-        let far = encoding.sentinels.iter().filter_map(|sentinel| sentinel.substitution(encoding));
-        FeatureMap::new(encoding.center.clone(), raw)?.with_substitutions(far.collect())
+        FeatureMap::new(encoding.center.clone(), raw)?.with_substitutions(substitutions)
     }
 }

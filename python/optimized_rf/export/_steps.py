@@ -92,16 +92,17 @@ class Converter:
         return add("Where", add("IsNaN", waves), filler, waves)
 
     def _substituted(self, estimator: Any, rows: str) -> str:
-        """``rows`` with the estimator's far sentinels replaced."""
-        if not estimator._substitutions.size:
-            return rows
-        # No number lies between two NaN, so the other columns pass unchanged.
-        table = np.full((3, estimator.n_features_in_), np.nan)
-        for column, *values in estimator._substitutions:
-            table[:, int(column)] = values
-        add, (low, high, replacement) = self.graph.add, table
-        inside = add("And", add("GreaterOrEqual", rows, low), add("LessOrEqual", rows, high))
-        return add("Where", inside, replacement, rows)
+        """``rows`` with the estimator's sentinels replaced, one of each column at a time."""
+        add, left = self.graph.add, estimator._substitutions
+        while len(left):
+            columns, firsts = np.unique(left[:, 0].astype(int), return_index=True)
+            # No number lies between two NaN, so the other columns pass unchanged.
+            table = np.full((3, estimator.n_features_in_), np.nan)
+            table[:, columns] = left[firsts, 1:].T
+            low, high, replacement = table
+            inside = add("And", add("GreaterOrEqual", rows, low), add("LessOrEqual", rows, high))
+            rows, left = add("Where", inside, replacement, rows), np.delete(left, firsts, axis=0)
+        return rows
 
     def _take(self, table: Table, columns: NDArray[np.int64]) -> Table:
         tensor = self.graph.add("Gather", table.tensor, columns, axis=1)

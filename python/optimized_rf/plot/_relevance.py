@@ -133,7 +133,7 @@ def _measure(model: Any, rows: Any) -> NDArray[np.float64]:
 
 
 def _substituted(model: Any, rows: Any) -> Any:
-    """``rows`` with the model's far sentinels replaced, as prediction reads them."""
+    """``rows`` with the model's sentinels replaced, as prediction reads them."""
     if not model._substitutions.size:
         return rows
     rows = sparse.lil_matrix(rows)
