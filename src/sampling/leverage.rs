@@ -18,6 +18,7 @@ use super::landmarks::Landmarks;
 use crate::context::Context;
 use crate::error::Result;
 use crate::linalg::{self, Cholesky};
+use crate::simd;
 
 /// Amplitudes below this change no probability that a draw could show.
 const NEGLIGIBLE: f64 = 1e-10;
@@ -122,8 +123,8 @@ impl Leverage {
                         .zip(&mut phases)
                         .for_each(|(m, phase)| *phase += omega(m, j as usize) * x);
                 }
-                for (m, phase) in phases.iter().enumerate() {
-                    (waves[(a, 2 * m)], waves[(a, 2 * m + 1)]) = phase.sin_cos();
+                for (m, wave) in simd::phasors(1.0, &phases).iter().enumerate() {
+                    (waves[(a, 2 * m)], waves[(a, 2 * m + 1)]) = (wave.re, wave.im);
                 }
             }
             let mut sums = vec![0.0; size];

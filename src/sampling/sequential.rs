@@ -23,12 +23,12 @@ use super::landmarks::kernel;
 use super::leverage::Leverage;
 use crate::context::Context;
 use crate::error::{Result, require_memory};
-use crate::simd::Sparse;
+use crate::simd::{self, Sparse};
 
 /// A standard normal is below 1e-19 past this, which no λ in reach can amplify into view.
 const REACH: f64 = 9.5;
 /// Lattice points scored at a time, half on each side of zero.
-const BATCH: usize = 8;
+const BATCH: usize = 4;
 /// Rows of a triangle multiplied at a time. faer's triangular product is slower at these sizes.
 const BAND: usize = 48;
 /// Draws in flight, which bounds the memory.
@@ -108,10 +108,11 @@ impl Walk<'_> {
         let threshold = self.mass * self.draw.generator.random::<f64>();
 
         // The lattice is scanned outwards from zero, where most of the mass is.
-        let phase = |omega: f64, x: f64| Complex64::cis(-omega * (x - origin));
-        let turns: Vec<Complex64> = values.iter().map(|&x| phase(spacing, x)).collect();
-        let mut rising: Vec<Complex64> =
-            self.amplitudes.iter().zip(values).map(|(u, &x)| u * phase(offset, x)).collect();
+        let gaps: Vec<f64> = values.iter().map(|x| x - origin).collect();
+        let turned = |omega: f64| -> Vec<Complex64> {
+            simd::phasors(-omega, &gaps).iter().zip(&self.amplitudes).map(|(e, u)| u * e).collect()
+        };
+        let (turns, mut rising) = (simd::phasors(-spacing, &gaps), turned(offset));
         let mut falling = rising.clone();
         let (mut waves, mut images) = (Mat::zeros(n, 2 * BATCH), Mat::zeros(n, 2 * BATCH));
         let (mut total, mut chosen, mut heaviest) = (0.0, (offset, self.mass), 0.0);
@@ -159,7 +160,7 @@ impl Walk<'_> {
         }
         // Rounding may leave the total just short of the threshold; the heaviest point then
         // takes that sliver.
-        self.amplitudes.iter_mut().zip(values).for_each(|(u, &x)| *u *= phase(chosen.0, x));
+        self.amplitudes = turned(chosen.0);
         self.mass = chosen.1;
         Ok(chosen.0)
     }

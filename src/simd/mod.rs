@@ -1,4 +1,4 @@
-//! The f32 vector kernels. Each is written once, and compiled for AVX-512, AVX2, NEON and
+//! The vector kernels. Each is written once, and compiled for AVX-512, AVX2, NEON and
 //! the portable fallbacks; the processor's best is chosen at run time.
 //!
 //! Every kernel sums in an order fixed by its operands' widths alone, so a row's result
@@ -23,6 +23,7 @@ macro_rules! kernel {
 
 mod input;
 mod matrix;
+mod phasors;
 mod product;
 mod rows;
 mod softmax;
@@ -33,6 +34,7 @@ mod waves;
 
 pub use input::{repeats, standardize, standardized, stretch, subtract, widen};
 pub use matrix::{LANES, Matrix, Sparse, View, padded};
+pub use phasors::phasors;
 pub use product::{dots, phase_gradient, product, sparse_product};
 pub use rows::{clip, gather};
 pub use softmax::softmax;
@@ -72,10 +74,10 @@ fn store<S: Simd>(vector: S::f32s, values: &mut [f32], at: usize) {
 
 /// Horner's rule, with the constant term first in `coefficients`.
 #[inline(always)]
-fn polynomial<S: Simd, V: SimdFloat<S, Element = f32>, const N: usize>(
+fn polynomial<S: Simd, V: SimdFloat<S>, const N: usize>(
     simd: S,
     x: V,
-    coefficients: [f32; N],
+    coefficients: [V::Element; N],
 ) -> V {
     let mut sum = V::splat(simd, coefficients[N - 1]);
     for power in (0..N - 1).rev() {

@@ -177,6 +177,18 @@ proptest! {
     }
 
     #[test]
+    fn phasors_match(values in prop::collection::vec(-4.0..4.0f64, 0..40), scale in -30.0..30.0f64) {
+        on_every_level(|| {
+            let found = phasors(scale, &values);
+            assert_eq!(found.len(), values.len());
+            for (found, x) in found.iter().zip(&values) {
+                let error = (found - num_complex::Complex64::cis(scale * x)).norm();
+                assert!(error < 2e-15 + 5e-16 * (scale * x).abs());
+            }
+        });
+    }
+
+    #[test]
     fn sgd_kernels_match(groups in 1..12usize, seed: u64) {
         let width = 2 * LANES * groups;
         let (a, b) = (random(1, width, seed), random(1, width, !seed));
