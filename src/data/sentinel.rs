@@ -47,11 +47,9 @@ impl Substitution {
 
     /// `x` in `column` as prediction reads it. `all` are in order of column.
     pub(crate) fn apply(all: &[Self], column: usize, x: f64) -> f64 {
-        all[all.partition_point(|each| each.column < column)..]
-            .iter()
-            .take_while(|each| each.column == column)
-            .find(|each| each.covers(x))
-            .map_or(x, |each| each.replacement)
+        places(all, column, |each| each.column)
+            .find(|&at| all[at].covers(x))
+            .map_or(x, |at| all[at].replacement)
     }
 }
 
@@ -82,9 +80,7 @@ impl Sentinel {
 
     /// The place in `sentinels`, which are in order of column, of the one that is `x` in `column`.
     pub fn find(sentinels: &[Self], column: usize, x: f64) -> Option<usize> {
-        (sentinels.partition_point(|sentinel| sentinel.column < column)..sentinels.len())
-            .take_while(|&at| sentinels[at].column == column)
-            .find(|&at| sentinels[at].value == x)
+        places(sentinels, column, |each| each.column).find(|&at| sentinels[at].value == x)
     }
 
     /// Makes a model read every sentinel as its stand-in: shifts its raw `frequencies`, which
@@ -139,6 +135,16 @@ impl Sentinel {
         let gain = encoding.gain[self.column];
         if gain > 0.0 { self.stand_in / gain } else { 0.0 }
     }
+}
+
+/// The places of `column`'s entries in `all`, which are in order of column.
+fn places<T>(
+    all: &[T],
+    column: usize,
+    column_of: impl Fn(&T) -> usize,
+) -> impl Iterator<Item = usize> {
+    let first = all.partition_point(|each| column_of(each) < column);
+    (first..all.len()).take_while(move |&at| column_of(&all[at]) == column)
 }
 
 /// The far values that many columns share, most common first.
