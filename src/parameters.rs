@@ -1,13 +1,11 @@
 //! What the user may set. `None` always means chosen from the data.
 
-use serde::{Deserialize, Serialize};
-
 use crate::error::{Result, require, require_positive};
 use crate::limits;
 use crate::quantum::Simulator;
 
 /// The bandwidths γⱼ of the kernel exp(−Σⱼ γⱼ (xⱼ − x′ⱼ)²).
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Gamma {
     /// 1 / (columns · the variance of all values), as in scikit-learn's SVC.
@@ -21,7 +19,7 @@ pub enum Gamma {
 }
 
 /// Where the frequencies come from.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum Sampler {
     /// Exact draws from the optimized distribution.
@@ -33,7 +31,7 @@ pub enum Sampler {
 }
 
 /// How the coefficients of fixed features are fitted.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Solver {
     /// The paper's Algorithm 1.
@@ -43,8 +41,7 @@ pub enum Solver {
 }
 
 /// A fit's settings. Start from [`Default`], which tunes itself.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Parameters {
     /// M, the number of frequencies.
@@ -145,8 +142,7 @@ impl Parameters {
 }
 
 /// A tabular model's settings. Start from [`Default`], which tunes itself.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct TabularParameters {
     /// The number of frequencies in each member.
@@ -162,7 +158,6 @@ pub struct TabularParameters {
     pub max_iter: Option<usize>,
     /// The same seed gives the same model on one machine, on any number of threads.
     pub seed: u64,
-    #[serde(skip)]
     pub(crate) ablation: Ablation,
 }
 

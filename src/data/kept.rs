@@ -4,7 +4,6 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
-use serde::{Deserialize, Serialize};
 
 use super::{Cell, Column, Frame, Rows, Targets};
 use crate::context::Context;
@@ -58,24 +57,24 @@ impl Frame<'_> {
 
 /// A bounded store of rows. A row that comes again in a later batch only adds its weight, so
 /// several passes over a table leave the table.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct KeptRows {
-    n_columns: usize,
+    pub n_columns: usize,
     /// Whether every batch was a matrix.
-    is_matrix: bool,
+    pub is_matrix: bool,
     /// The cells that are not zero, laid out like a sparse matrix.
-    starts: Vec<i64>,
-    columns: Vec<i32>,
-    kinds: Vec<u8>,
-    values: Vec<f64>,
+    pub starts: Vec<i64>,
+    pub columns: Vec<i32>,
+    pub kinds: Vec<u8>,
+    pub values: Vec<f64>,
     /// The spellings end to end, and where each starts.
-    text: Vec<u8>,
-    text_starts: Vec<u64>,
+    pub text: Vec<u8>,
+    pub text_starts: Vec<u64>,
     /// For each row: its class's number or its value, its weight, its hash, its sightings.
     pub targets: Vec<f64>,
     pub weights: Vec<f64>,
-    fingerprints: Vec<u64>,
-    sightings: Vec<u32>,
+    pub fingerprints: Vec<u64>,
+    pub sightings: Vec<u32>,
 }
 
 impl KeptRows {

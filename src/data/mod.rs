@@ -3,10 +3,10 @@
 mod copies;
 mod examples;
 mod frame;
-mod kept;
+pub(crate) mod kept;
 mod rows;
-mod schema;
-mod seen;
+pub(crate) mod schema;
+pub(crate) mod seen;
 mod split;
 mod targets;
 

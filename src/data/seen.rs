@@ -1,7 +1,5 @@
 //! Telling whether a stream brings new rows or repeats itself, in constant memory.
 
-use serde::{Deserialize, Serialize};
-
 use super::{Frame, Targets};
 
 /// The hashes that are kept.
@@ -11,12 +9,12 @@ const HORIZON: f64 = 16.0;
 
 /// The smallest hashes of the rows so far. They are a uniform sample, which a row either joins
 /// each time that it comes or never does.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct SeenRows {
     /// Increasing.
-    hashes: Vec<u64>,
+    pub hashes: Vec<u64>,
     /// The share of the latest rows that an earlier batch had.
-    repeated: f64,
+    pub repeated: f64,
 }
 
 impl SeenRows {

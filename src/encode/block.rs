@@ -6,14 +6,12 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Bounds, Sentinel, Substitutions, TargetScale};
 use crate::data::{self, Row, Rows};
 use crate::simd::{self, Matrix, Sparse, View};
 
 /// How training turns x into z, and y into standard units.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct Encoding {
     pub center: Vec<f64>,
     /// 1 / scale, and 0 for a constant column.

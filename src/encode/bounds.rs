@@ -3,8 +3,6 @@
 //! Fourier features are periodic, so a far value would give its row arbitrary phases. Read as
 //! its column's edge, it acts as a large value does and leaves the other columns their say.
 
-use serde::{Deserialize, Serialize};
-
 use super::Substitution;
 use super::column_stats::ColumnStats;
 
@@ -20,12 +18,12 @@ const SEPARATION: f64 = 1.5;
 
 /// In each column, a value below `low` is read as `low_edge`, and one above `high` as
 /// `high_edge`. A column with no bounds has the least and greatest finite numbers.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct Bounds {
     pub low: Vec<f64>,
     pub high: Vec<f64>,
-    low_edge: Vec<f64>,
-    high_edge: Vec<f64>,
+    pub low_edge: Vec<f64>,
+    pub high_edge: Vec<f64>,
 }
 
 impl Bounds {

@@ -5,8 +5,6 @@
 
 use std::hint::select_unpredictable;
 
-use serde::{Deserialize, Serialize};
-
 /// Knots closer than this, for their size and for the column's spread, differ by rounding alone.
 const ROUNDING: f64 = 1e-6;
 /// A column of up to this many times the usual number of knots keeps every value, if its values
@@ -15,7 +13,7 @@ const DISCRETE_FACTOR: usize = 4;
 const DISCRETE_REPEATS: usize = 8;
 
 /// The rows of one field's tables.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Grid {
     /// Increasing. A category has none.
     pub knots: Vec<f64>,
@@ -24,7 +22,6 @@ pub(crate) struct Grid {
     /// otherwise that of a typical value.
     pub missing: f32,
     /// Whether the field holds only rounding error. It then has one knot, and never gains more.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_noise: bool,
 }
 

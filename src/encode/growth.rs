@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
-use serde::{Deserialize, Serialize};
 
 use super::{Grid, Maps, PositionEncoder};
 use crate::context::Context;
@@ -35,21 +34,19 @@ const FEW_LEVELS: f32 = 8.0;
 const BLOCK_ROWS: usize = 128;
 
 /// A field's values that have no slot of their own.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-struct Outside {
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    below: Vec<f64>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    above: Vec<f64>,
-    gaps: usize,
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Outside {
+    pub below: Vec<f64>,
+    pub above: Vec<f64>,
+    pub gaps: usize,
 }
 
 /// What some rows have that an encoder has no place for.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Novelty {
-    levels: Arrivals,
+    pub levels: Arrivals,
     /// In order of field.
-    outside: Vec<(usize, Outside)>,
+    pub outside: Vec<(usize, Outside)>,
 }
 
 /// Keeps at most `count` of `values`, in order and evenly spread, the two extremes among them.

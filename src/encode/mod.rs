@@ -1,18 +1,18 @@
 //! From raw rows to z, the blocks of f32 that the kernels read.
 
-mod block;
-mod bounds;
+pub(crate) mod block;
+pub(crate) mod bounds;
 mod column_stats;
 mod feature_stats;
-mod grid;
-mod growth;
-mod maps;
+pub(crate) mod grid;
+pub(crate) mod growth;
+pub(crate) mod maps;
 mod noise;
-mod positions;
-mod sentinel;
+pub(crate) mod positions;
+pub(crate) mod sentinel;
 mod starting_maps;
 mod table;
-mod target;
+pub(crate) mod target;
 
 pub(crate) use block::{Block, Encoding};
 pub(crate) use bounds::Bounds;

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Block, Grid};
 use crate::context::Context;
 use crate::data::{self, DatePart, FieldKind, Frame, Reader, Schema};
@@ -29,7 +27,7 @@ const BLOCK_ROWS: usize = 128;
 const SEARCH_ROWS: usize = 8;
 
 /// A table's schema, and a grid for each of its fields.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct PositionEncoder {
     pub schema: Schema,
     pub grids: Vec<Grid>,

@@ -5,8 +5,6 @@
 //! sentinel a whole number of cycles from its stand-in. The model's plain formula then holds for
 //! those rows too, as far as f32 is fine enough.
 
-use serde::{Deserialize, Serialize};
-
 use super::Encoding;
 use super::column_stats::{CODES, ColumnStats};
 use crate::data::Examples;
@@ -21,7 +19,7 @@ const UNSEEN_DISTANCE: f64 = 500.0;
 const MARGIN: f64 = 1e-4;
 
 /// A column's sentinel, and the z that training sees instead.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Sentinel {
     pub column: usize,
     pub value: f64,
@@ -29,7 +27,7 @@ pub(crate) struct Sentinel {
 }
 
 /// In `column`, prediction reads a value from `low` to `high` as `replacement`.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Substitution {
     /// The column's number.
     pub column: usize,
@@ -42,14 +40,11 @@ pub struct Substitution {
 }
 
 /// A model's substitutions, with the range of each column that none of them touches.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[serde(transparent)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Substitutions {
     /// In order of column.
     pub all: Vec<Substitution>,
-    #[serde(skip)]
     pub(super) low: Vec<f64>,
-    #[serde(skip)]
     pub(super) high: Vec<f64>,
 }
 

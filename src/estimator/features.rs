@@ -1,7 +1,5 @@
 //! Drawing features alone, for a linear model of the caller's own.
 
-use serde::{Deserialize, Serialize};
-
 use crate::context::Context;
 use crate::data::{Population, Rows};
 use crate::error::{Result, require};
@@ -16,7 +14,7 @@ const COUNT: usize = 100;
 const LEAST_ALPHA: f64 = 1e-8;
 
 /// Random Fourier features, and what they were drawn for.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Features {
     /// The centre and the frequencies.

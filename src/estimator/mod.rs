@@ -3,17 +3,13 @@
 
 #[cfg(feature = "python")]
 pub(crate) mod distributed;
-mod features;
+pub(crate) mod features;
 mod finish;
-#[cfg(feature = "python")]
-pub(crate) mod format_1;
 mod rescale;
-mod state;
+pub(crate) mod state;
 mod stream;
-mod tabular;
-mod warm_up;
-
-use serde::{Deserialize, Serialize};
+pub(crate) mod tabular;
+pub(crate) mod warm_up;
 
 pub use features::Features;
 use finish::Trained;
@@ -34,7 +30,7 @@ use crate::train::span::Span;
 use crate::train::{Objective, Problem};
 
 /// A fitted model, the settings that were chosen for it, and what it needs to learn more.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Fit {
     /// The model.

@@ -1,8 +1,4 @@
 //! What a model needs, besides itself, to learn from more rows.
-//!
-//! The names of these types' fields are part of the stored format.
-
-use serde::{Deserialize, Serialize};
 
 use super::warm_up::WarmUp;
 use crate::context::Context;
@@ -17,7 +13,7 @@ use crate::train::sgd::SgdState;
 use crate::train::{Objective, Problem, Weights};
 
 /// Where the optimiser stands.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 #[allow(clippy::large_enum_variant, reason = "a model has one")]
 pub(crate) enum OptimizerState {
     Sgd(SgdState),
@@ -26,7 +22,7 @@ pub(crate) enum OptimizerState {
 }
 
 /// The scales, the loss and the optimiser that trained a model.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct TrainingState {
     pub encoding: Encoding,
     /// The sum of the columns' variances in z.

@@ -3,8 +3,6 @@
 //! Such a stream keeps its rows, and starts again from all of them each time that their number
 //! doubles. Once there are enough, it drops them, and its scales and features are final.
 
-use serde::{Deserialize, Serialize};
-
 use super::Fit;
 use super::stream::SEARCH_ROWS;
 use crate::context::Context;
@@ -16,16 +14,16 @@ use crate::parameters::{Gamma, Parameters};
 pub(super) const SCALE_ROWS: usize = 100;
 
 /// Copies of rows, as a sparse matrix, with their targets.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct WarmUp {
-    values: Vec<f64>,
-    columns: Vec<i32>,
+    pub values: Vec<f64>,
+    pub columns: Vec<i32>,
     /// Where each row's values end.
-    ends: Vec<i64>,
+    pub ends: Vec<i64>,
     /// Real values, or the numbers of classes.
-    targets: Vec<f64>,
+    pub targets: Vec<f64>,
     /// On the caller's scale.
-    weights: Vec<f64>,
+    pub weights: Vec<f64>,
 }
 
 impl WarmUp {

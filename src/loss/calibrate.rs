@@ -1,7 +1,5 @@
 //! The temperature that makes softmax(scores / temperature) calibrated.
 
-use serde::{Deserialize, Serialize};
-
 use super::{Scored, logits, n_classes, probability};
 
 /// The temperature is fitted on at most this many scores.
@@ -89,7 +87,7 @@ pub(super) fn recenter(scored: &mut Scored, shares: &[f64]) -> Vec<f32> {
 }
 
 /// What a stream knows of its temperature, besides the value.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Calibration {
     /// The log loss's curvature over the latest rows: how firmly the temperature is known.
     pub certainty: f64,

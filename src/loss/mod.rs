@@ -4,12 +4,10 @@
 //! Two classes share one score, the second's, while the first scores zero. No other folder
 //! needs to know that.
 
-mod calibrate;
-mod link;
+pub(crate) mod calibrate;
+pub(crate) mod link;
 pub(crate) mod probability;
 mod score;
-
-use serde::{Deserialize, Serialize};
 
 pub(crate) use calibrate::Calibration;
 pub(crate) use link::Link;
@@ -29,7 +27,7 @@ const RARE_SHARE: f64 = 0.02;
 const MOST_REPEATS: f64 = 256.0;
 
 /// What training minimises.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Loss {
     /// The log loss of softmax(scores).
     Log {

@@ -3,8 +3,6 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use crate::context::Context;
 use crate::data::Rows;
 use crate::encode::{Block, Substitution, Substitutions};
@@ -22,28 +20,11 @@ const TASK_WORK: usize = 1 << 23;
 pub(super) const WAVE_WORK: usize = 14;
 
 /// A centre and M frequencies, owned or borrowed.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "StoredMap")]
+#[derive(Debug, Clone, PartialEq)]
 pub struct FeatureMap<'a> {
     center: Cow<'a, [f64]>,
     frequencies: Cow<'a, [f32]>,
     substitutions: Substitutions,
-}
-
-/// A map as it is read from storage, before it is checked.
-#[derive(Deserialize)]
-struct StoredMap {
-    center: Vec<f64>,
-    frequencies: Vec<f32>,
-    substitutions: Vec<Substitution>,
-}
-
-impl TryFrom<StoredMap> for FeatureMap<'_> {
-    type Error = Error;
-
-    fn try_from(stored: StoredMap) -> Result<Self> {
-        Self::new(stored.center, stored.frequencies)?.with_substitutions(stored.substitutions)
-    }
 }
 
 impl<'a> FeatureMap<'a> {

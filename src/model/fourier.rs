@@ -6,8 +6,6 @@
 
 use std::borrow::Cow;
 
-use serde::{Deserialize, Serialize};
-
 use super::FeatureMap;
 use crate::context::Context;
 use crate::data::Rows;
@@ -16,30 +14,12 @@ use crate::loss::{Link, probability};
 use crate::simd::{self, Matrix};
 
 /// A classifier or a regressor: a few flat arrays, owned or borrowed.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "StoredModel")]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Model<'a> {
     map: FeatureMap<'a>,
     coefficients: Cow<'a, [f32]>,
     intercept: Cow<'a, [f32]>,
     link: Link,
-}
-
-/// A model as it is read from storage, before it is checked.
-#[derive(Deserialize)]
-struct StoredModel {
-    map: FeatureMap<'static>,
-    coefficients: Vec<f32>,
-    intercept: Vec<f32>,
-    link: Link,
-}
-
-impl TryFrom<StoredModel> for Model<'_> {
-    type Error = Error;
-
-    fn try_from(stored: StoredModel) -> Result<Self> {
-        Self::linked(stored.map, stored.coefficients.into(), stored.intercept.into(), stored.link)
-    }
 }
 
 impl<'a> Model<'a> {
@@ -63,7 +43,7 @@ impl<'a> Model<'a> {
         Self::linked(map, scaled, vec![0.0].into(), Link::Identity { offset: intercept, scale })
     }
 
-    fn linked(
+    pub(crate) fn linked(
         map: FeatureMap<'a>,
         coefficients: Cow<'a, [f32]>,
         intercept: Cow<'a, [f32]>,
@@ -96,7 +76,7 @@ impl<'a> Model<'a> {
         Model { map, coefficients, intercept, link: self.link }
     }
 
-    pub(super) fn link(&self) -> Link {
+    pub(crate) fn link(&self) -> Link {
         self.link
     }
 

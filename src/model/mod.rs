@@ -3,7 +3,7 @@
 mod features;
 mod fourier;
 mod importance;
-mod tabular;
+pub(crate) mod tabular;
 
 pub use features::FeatureMap;
 pub(crate) use features::pad_frequencies;

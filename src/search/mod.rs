@@ -12,8 +12,6 @@ mod relevance;
 mod round;
 pub(crate) mod tabular;
 
-use serde::{Deserialize, Serialize};
-
 pub(crate) use folds::Folds;
 pub(crate) use noise::prepare;
 pub(crate) use presets::{Preset, Shape};
@@ -26,7 +24,7 @@ use crate::train::Problem;
 const MOST_VALUES: usize = 1 << 23;
 
 /// A candidate's settings, and how it did. Settings that do not apply are NaN.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Trial {
     /// Whether the frequencies were trained.
     pub refined: bool,
@@ -47,7 +45,7 @@ pub(crate) struct Trial {
 }
 
 /// The trials so far.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Log {
     pub trials: Vec<Trial>,
     /// The one that the model was built from.

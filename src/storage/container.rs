@@ -23,7 +23,7 @@ use crate::error::{Error, Result};
 
 /// Raise this with any change that an earlier release would misread, and migrate older files.
 /// Format 1 was a pickle alone.
-pub(crate) const FORMAT_VERSION: u32 = 2;
+pub(crate) const FORMAT_VERSION: u32 = 3;
 const FIRST_VERSION: u32 = 2;
 const MAGIC: &[u8; 8] = b"OPTIMRF\0";
 pub(super) const PREFIX_BYTES: usize = 28;

@@ -6,6 +6,7 @@
 mod container;
 mod deserialize;
 mod file;
+mod format;
 mod saved;
 mod serialize;
 #[cfg(test)]

@@ -10,8 +10,6 @@ pub(crate) mod span;
 pub(crate) mod tabular;
 mod weights;
 
-use serde::{Deserialize, Serialize};
-
 pub(crate) use curve::Curve;
 pub(crate) use passes::{Feed, Passes};
 pub(crate) use problem::Problem;
@@ -20,7 +18,7 @@ pub(crate) use weights::Weights;
 use crate::data::Repeats;
 
 /// The side conditions of least squares, which both solvers of fixed features share.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) struct Objective {
     /// μ = λ·M·q_min.
     pub penalty: f64,

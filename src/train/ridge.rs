@@ -7,12 +7,11 @@
 //! It depends on the rows only through sums, which are gathered a block at a time.
 
 use faer::Mat;
-use serde::{Deserialize, Serialize};
 
 use super::{Feed, Objective, Passes, Weights};
 use crate::context::Context;
 use crate::encode::Table;
-use crate::error::{Error, Result, require_memory};
+use crate::error::{Result, require_memory};
 use crate::linalg::{self, Cholesky};
 use crate::loss::Loss;
 use crate::model;
@@ -24,47 +23,8 @@ const BLOCK_ROWS: usize = 768;
 const TASK_ROWS: usize = 96;
 
 /// Σ w [φ, 1, y]ᵀ [φ, 1], on and below the diagonal.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(into = "PackedStatistics", try_from = "PackedStatistics")]
+#[derive(Debug, Clone)]
 pub(crate) struct Statistics(pub Mat<f64>);
-
-/// [`Statistics`] as they are stored.
-#[derive(Serialize, Deserialize)]
-struct PackedStatistics {
-    n_components: u32,
-    n_outputs: u32,
-    /// Each column in turn, from the diagonal down.
-    sums: Vec<f64>,
-}
-
-impl From<Statistics> for PackedStatistics {
-    fn from(Statistics(sums): Statistics) -> Self {
-        Self {
-            n_components: (sums.ncols() / 2) as u32,
-            n_outputs: (sums.nrows() - sums.ncols()) as u32,
-            sums: (0..sums.ncols()).flat_map(|j| &sums.col_as_slice(j)[j..]).copied().collect(),
-        }
-    }
-}
-
-impl TryFrom<PackedStatistics> for Statistics {
-    type Error = Error;
-
-    fn try_from(packed: PackedStatistics) -> Result<Self> {
-        let size = 2 * u128::from(packed.n_components) + 1;
-        if packed.sums.len() as u128 != size * (size + 1) / 2 + size * u128::from(packed.n_outputs)
-        {
-            return Err(Error::damaged("its ridge solver's sums do not match their shape"));
-        }
-        let mut statistics = Self::new(packed.n_components as usize, packed.n_outputs as usize)?;
-        let mut sums = packed.sums.into_iter();
-        for j in 0..statistics.0.ncols() {
-            let column = &mut statistics.0.col_as_slice_mut(j)[j..];
-            column.iter_mut().zip(&mut sums).for_each(|(entry, sum)| *entry = sum);
-        }
-        Ok(statistics)
-    }
-}
 
 impl Statistics {
     /// For `count` frequencies.

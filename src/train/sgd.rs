@@ -10,8 +10,6 @@
 //! and the result is the mean of aᵗ for t = ⌊N/2⌋+1 … N. With more than two classes, each is
 //! fitted so against the rest.
 
-use serde::{Deserialize, Serialize};
-
 use super::{Feed, Objective, Passes, Weights};
 use crate::context::Context;
 use crate::encode::Table;
@@ -39,7 +37,7 @@ struct Learner {
 ///
 /// A stream has no known last step. There, each time that the step count doubles, the earlier
 /// sum is dropped, so the mean covers between a half and three quarters of all steps.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Window {
     pub steps: u64,
     pub start: u64,
@@ -64,7 +62,7 @@ impl Window {
 }
 
 /// Where a run of Algorithm 1 stands, as it is stored.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct SgdState {
     pub window: Window,
     /// One for each score. Empty after a whole fit, which goes on from its model.
@@ -73,7 +71,7 @@ pub(crate) struct SgdState {
 
 /// One score's iterate, and its sums over the two parts of the window. Each holds a
 /// (cosine, sine) pair for each frequency, and then the intercept.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct Iterate {
     pub values: Vec<f64>,
     pub earlier_sum: Vec<f64>,

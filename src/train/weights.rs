@@ -1,7 +1,5 @@
 //! A model in training: the same function as [`Model`], of the scaled rows z.
 
-use serde::{Deserialize, Serialize};
-
 use super::Feed;
 use crate::context::Context;
 use crate::encode::{Encoding, Sentinel, Table};
@@ -12,53 +10,12 @@ use crate::sampling::Frequencies;
 use crate::simd::{self, Matrix};
 
 /// scores = φ(z) · coefficientsᵀ + intercept, laid out for the kernels.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(into = "PlainWeights", try_from = "PlainWeights")]
+#[derive(Debug, Clone)]
 pub(crate) struct Weights {
     pub frequencies: Frequencies,
     /// A row for each score: the cosines' half, then the sines'.
     pub coefficients: Matrix,
     pub intercept: Vec<f32>,
-}
-
-/// [`Weights`] as they are stored: in the order of a [`Model`], with no padding.
-#[derive(Serialize, Deserialize)]
-struct PlainWeights {
-    frequencies: Vec<f32>,
-    coefficients: Vec<f32>,
-    intercept: Vec<f32>,
-}
-
-impl From<Weights> for PlainWeights {
-    fn from(weights: Weights) -> Self {
-        Self {
-            frequencies: weights.unpadded_frequencies().collect(),
-            coefficients: weights.interleaved().collect(),
-            intercept: weights.intercept,
-        }
-    }
-}
-
-impl TryFrom<PlainWeights> for Weights {
-    type Error = Error;
-
-    fn try_from(
-        PlainWeights { frequencies, coefficients, intercept }: PlainWeights,
-    ) -> Result<Self> {
-        let count = coefficients.len().checked_div(2 * intercept.len()).unwrap_or(0);
-        if count == 0
-            || coefficients.len() != 2 * count * intercept.len()
-            || !frequencies.len().is_multiple_of(count)
-        {
-            return Err(Error::damaged("its training state's arrays do not fit together"));
-        }
-        let value = |j: usize, m: usize| frequencies[j * count + m];
-        Ok(Self {
-            frequencies: Frequencies::from_fn(frequencies.len() / count, count, value),
-            coefficients: model::split_coefficients(&coefficients, intercept.len()),
-            intercept,
-        })
-    }
 }
 
 impl Weights {

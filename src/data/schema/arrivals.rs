@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
 
 use super::levels::{self, UNKNOWN};
 use super::{ColumnKind, FieldKind, Schema};
@@ -20,18 +19,20 @@ const LEAST_ROWS: u32 = 2;
 const LEAST_AMONG_UNIQUE: u32 = 10;
 
 /// One unknown level of one field.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-struct Arrival {
-    field: usize,
-    level: String,
+#[derive(Debug, Clone)]
+pub(crate) struct Arrival {
+    pub field: usize,
+    pub level: String,
     /// The fingerprint of its first row.
-    first_row: u64,
-    count: u32,
+    pub first_row: u64,
+    pub count: u32,
 }
 
 /// Unknown levels, oldest first.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Arrivals(Vec<Arrival>);
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Arrivals {
+    pub waiting: Vec<Arrival>,
+}
 
 impl Arrivals {
     /// The levels in the rows `ids` that `schema` does not know.
@@ -56,7 +57,7 @@ impl Arrivals {
                 }
             }
         }
-        Ok(Self(found))
+        Ok(Self { waiting: found })
     }
 
     /// Adds those of `later` rows.
@@ -64,10 +65,10 @@ impl Arrivals {
         let key = |(place, arrival): (usize, &'_ Arrival)| {
             ((arrival.field, arrival.level.clone()), place)
         };
-        let mut places = HashMap::from_iter(later.0.iter().enumerate().map(key));
-        for own in &mut self.0 {
+        let mut places = HashMap::from_iter(later.waiting.iter().enumerate().map(key));
+        for own in &mut self.waiting {
             let key = (own.field, std::mem::take(&mut own.level));
-            if let Some(other) = places.remove(&key).map(|place| &later.0[place]) {
+            if let Some(other) = places.remove(&key).map(|place| &later.waiting[place]) {
                 let copied = if other.first_row == own.first_row { ROW - 1 } else { 0 };
                 own.count = own.count.saturating_add(other.count.saturating_sub(copied));
             }
@@ -75,14 +76,14 @@ impl Arrivals {
         }
         let mut new = Vec::from_iter(places.into_values());
         new.sort_unstable();
-        self.0.extend(new.into_iter().map(|place| later.0[place].clone()));
+        self.waiting.extend(new.into_iter().map(|place| later.waiting[place].clone()));
     }
 
     /// Forgets the rarest and, among equals, the oldest, until `most` are left.
     pub fn truncate(&mut self, most: usize) {
-        if self.0.len() > most {
-            self.0.sort_by_key(|arrival| arrival.count);
-            self.0.drain(..self.0.len() - most);
+        if self.waiting.len() > most {
+            self.waiting.sort_by_key(|arrival| arrival.count);
+            self.waiting.drain(..self.waiting.len() - most);
         }
     }
 
@@ -96,7 +97,7 @@ impl Arrivals {
                 matches!(column, Some(ColumnKind::Category { coverage }) if *coverage < 0.1);
             arrival.count >= ROW * if is_unique { LEAST_AMONG_UNIQUE } else { LEAST_ROWS }
         };
-        let mut admitted = Vec::from_iter(self.0.extract_if(.., has_recurred));
+        let mut admitted = Vec::from_iter(self.waiting.extract_if(.., has_recurred));
         admitted.sort_by_key(|arrival| (arrival.field, std::cmp::Reverse(arrival.count)));
         let (mut fields, mut rows) = (None, Vec::new());
         for Arrival { field, level, count, .. } in admitted {

@@ -1,7 +1,6 @@
 //! What a model sees of a date.
 
 use chrono::{DateTime, Datelike};
-use serde::{Deserialize, Serialize};
 
 const HOUR: f64 = 3600.0;
 const DAY: f64 = 24.0 * HOUR;
@@ -9,7 +8,7 @@ const DAY: f64 = 24.0 * HOUR;
 const CALENDAR_DAYS: i64 = 146_097;
 
 /// A number derived from an instant, in UTC.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum DatePart {
     /// Seconds since 1970.
     Trend,

@@ -3,8 +3,8 @@
 //! Each column gives one or more *fields*: a number or a category gives one, and a date gives its
 //! trend and its cycles. docs/frames.md states the rules for users.
 
-mod arrivals;
-mod dates;
+pub(crate) mod arrivals;
+pub(crate) mod dates;
 mod infer;
 mod levels;
 mod numerals;
@@ -20,7 +20,6 @@ pub(crate) use dates::DatePart;
 use infer::Sample;
 use levels::{LevelIndex, UNKNOWN};
 pub(crate) use reader::Reader;
-use serde::{Deserialize, Serialize};
 
 use super::frame::{Cell, Frame};
 use crate::context::Context;
@@ -28,13 +27,13 @@ use crate::error::{Error, Result, require};
 use crate::limits;
 
 /// One number that the model reads from each row.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Field {
     pub column: usize,
     pub kind: FieldKind,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) enum FieldKind {
     Number,
     /// Reads as 0 for an unknown level, and otherwise as one more than its place in `levels`.
@@ -45,7 +44,7 @@ pub(crate) enum FieldKind {
 }
 
 /// What a column held in the training rows.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) enum ColumnKind {
     Number,
     /// Numbers written as text. `gaps` are the unusual words that stood among them.
@@ -132,7 +131,7 @@ impl std::fmt::Display for Warning {
 
 /// What is worked out from a schema's fields on first use, and never stored.
 #[derive(Debug, Clone, Default)]
-struct Lookup {
+pub(crate) struct Lookup {
     /// Each category's field and index, in order.
     categories: Vec<(usize, LevelIndex)>,
     /// The fields in which a zero of a sparse matrix does not read as zero, in order.
@@ -142,13 +141,12 @@ struct Lookup {
 }
 
 /// The fields of a table, as learnt from its training rows.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct Schema {
-    columns: Vec<ColumnKind>,
+    pub columns: Vec<ColumnKind>,
     /// In order of column; every column has at least one.
-    fields: Vec<Field>,
-    #[serde(skip)]
-    lookup: OnceLock<Lookup>,
+    pub fields: Vec<Field>,
+    pub lookup: OnceLock<Lookup>,
 }
 
 impl PartialEq for Schema {

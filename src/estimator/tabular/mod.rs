@@ -6,11 +6,9 @@ mod finish;
 mod noise;
 mod pass;
 mod shrink;
-mod state;
-mod stream;
-mod warm_up;
-
-use serde::{Deserialize, Serialize};
+pub(crate) mod state;
+pub(crate) mod stream;
+pub(crate) mod warm_up;
 
 use self::state::TabularState;
 use crate::context::Context;
@@ -28,7 +26,7 @@ const IMPORTANCE_VALUES: usize = 1 << 13;
 const IMPORTANCE_ROWS: std::ops::RangeInclusive<usize> = 32..=512;
 
 /// A fitted tabular model, and how it came about.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct TabularFit {
     /// The model.
@@ -41,7 +39,7 @@ pub struct TabularFit {
     pub(crate) trials: Vec<TabularTrial>,
     /// The first member's passes so far in its last run, and its mean squared error.
     pub(crate) curve: Vec<[f64; 2]>,
-    state: TabularState,
+    pub(crate) state: TabularState,
 }
 
 impl TabularParameters {

@@ -1,8 +1,4 @@
 //! What a tabular model needs, besides itself, to learn from more rows.
-//!
-//! The names of these types' fields are part of the stored format.
-
-use serde::{Deserialize, Serialize};
 
 use super::stream::Stream;
 use super::warm_up::WarmUp;
@@ -14,16 +10,16 @@ use crate::model::TabularModel;
 use crate::train::tabular::{MemberRecord, MemberState, TabularProblem};
 
 /// Where the members stand.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) enum Members {
+#[derive(Debug, Clone)]
+pub(crate) enum Members {
     /// They are the model's own, and need only a few numbers more.
     Fitted(Vec<MemberRecord>),
     Streaming(Stream),
 }
 
 /// The scales, the loss and the members' settings that trained a tabular model.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct TabularState {
+#[derive(Debug, Clone)]
+pub(crate) struct TabularState {
     pub loss: Loss,
     pub target: TargetScale,
     /// The weight that counts as one row.
@@ -32,10 +28,8 @@ pub(super) struct TabularState {
     pub n_rows: usize,
     pub members: Members,
     /// Only in a stream that began from scratch, and only for its first rows.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub warm_up: Option<WarmUp>,
     /// Empty but in a stream.
-    #[serde(default, skip_serializing_if = "SeenRows::is_empty")]
     pub seen: SeenRows,
 }
 

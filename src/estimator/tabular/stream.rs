@@ -4,8 +4,6 @@
 //! it at a slowly falling rate, and the model is their running mean. A stream that begins from
 //! scratch is also fitted afresh now and then, during its [`WarmUp`].
 
-use serde::{Deserialize, Serialize};
-
 use super::pass::{Pass, Source};
 use super::state::{Members, require_like};
 use super::warm_up::WarmUp;
@@ -50,16 +48,16 @@ const WAITING_LEVELS: usize = 1 << 13;
 const CURVE_POINTS: usize = 256;
 
 /// The optimiser's state, which only a model that has taken a batch carries.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Stream {
+#[derive(Debug, Clone)]
+pub(crate) struct Stream {
     pub members: Vec<MemberState>,
     /// The steps and the rows since the latest fit.
-    steps: usize,
-    n_rows: usize,
-    novelty: Novelty,
-    calibration: Calibration,
+    pub steps: usize,
+    pub n_rows: usize,
+    pub novelty: Novelty,
+    pub calibration: Calibration,
     /// The temperature that held-out rows gave the fit.
-    held_out_temperature: f64,
+    pub held_out_temperature: f64,
 }
 
 impl Stream {

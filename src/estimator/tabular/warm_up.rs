@@ -3,8 +3,6 @@
 //! A first batch cannot tell what the columns hold, nor how large and flexible a model the stream
 //! deserves. So the model is fitted afresh to all the rows so far, each time that they double.
 
-use serde::{Deserialize, Serialize};
-
 use super::TabularFit;
 use crate::context::Context;
 use crate::data::{Frame, KeptRows, Targets};
@@ -17,13 +15,13 @@ const LEAST_GROWTH: f64 = 1.02;
 const REPEATING_SHARE: f64 = 0.01;
 
 /// A stream's first rows.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct WarmUp {
+#[derive(Debug, Clone)]
+pub(crate) struct WarmUp {
     pub rows: KeptRows,
     /// The columns that were declared categories, in order.
-    categorical: Vec<u32>,
+    pub categorical: Vec<u32>,
     /// The rows that have come since the latest fit, repeats included.
-    since_fit: usize,
+    pub since_fit: usize,
 }
 
 impl WarmUp {

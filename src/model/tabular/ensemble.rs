@@ -6,12 +6,10 @@
 //! scores = intercept + Σⱼ hⱼ(xⱼ) + Σₘ φₘ(zₘ) · aₘ        zₘ = [gₘ₁(x₁), …, gₘD(x_D)]
 //! ```
 
-use serde::{Deserialize, Serialize};
-
 use crate::encode::{Grid, Maps};
 
 /// A Fourier expansion behind maps of its own.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Member {
     pub maps: Maps,
     /// For each coordinate of z in turn, its part of every frequency, in cycles.
@@ -27,7 +25,7 @@ impl Member {
 }
 
 /// Members whose scores are summed. Their weights are folded into their coefficients.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Ensemble {
     pub members: Vec<Member>,
     /// Each table has a column for each score, or none.

@@ -1,13 +1,11 @@
 //! The fitted tabular model, and prediction from a raw frame.
 
-mod ensemble;
+pub(crate) mod ensemble;
 mod importance;
 mod prune;
 mod scorer;
 
 use std::sync::OnceLock;
-
-use serde::{Deserialize, Serialize};
 
 pub(crate) use ensemble::{Ensemble, Member};
 pub(crate) use scorer::{Buffers, Scorer};
@@ -30,16 +28,15 @@ const CELL_WORK: usize = 512;
 
 /// A classifier or a regressor for raw tables: Fourier expansions behind learned maps of each
 /// column, averaged.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct TabularModel {
     pub(crate) encoder: PositionEncoder,
-    ensemble: Ensemble,
+    pub(crate) ensemble: Ensemble,
     pub(crate) link: Link,
     /// A regression's predictions are held within the range of its training targets.
     pub(crate) bounds: Option<[f64; 2]>,
     /// Worked out on first use.
-    #[serde(skip)]
-    scorer: OnceLock<Scorer>,
+    pub(crate) scorer: OnceLock<Scorer>,
 }
 
 impl PartialEq for TabularModel {

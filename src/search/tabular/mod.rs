@@ -6,8 +6,8 @@
 
 mod blend;
 mod candidate;
-mod presets;
-mod trials;
+pub(crate) mod presets;
+pub(crate) mod trials;
 
 use blend::Blend;
 use candidate::MOST_FULL_FIELDS;

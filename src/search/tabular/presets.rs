@@ -5,8 +5,6 @@
 
 use std::f32::consts::TAU;
 
-use serde::{Deserialize, Serialize};
-
 use crate::search::Shape;
 use crate::train::adam::AdamConfig;
 use crate::train::tabular::{MapConfig, MemberConfig, TableConfig};
@@ -61,7 +59,7 @@ const VALUES: Task =
     Task { coefficient_decay: 2.4e-4, curve_rate: 0.064, gain_rate: 0.027, additive_share: 0.23 };
 
 /// What a member's maps are.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum MapKind {
     /// One fixed curve for each number and fixed embeddings, each coordinate with a learned gain.
     Fixed,

@@ -1,7 +1,5 @@
 //! Training candidates on part of the pool, and scoring them on the rest.
 
-use serde::{Deserialize, Serialize};
-
 use super::candidate::{Candidate, Factory};
 use super::presets::MapKind;
 use crate::context::Context;
@@ -70,7 +68,7 @@ impl Fold {
 }
 
 /// A candidate's settings and its held-out results, as the user sees them.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct TabularTrial {
     pub maps: MapKind,
     /// From 0, nearly linear, to 7, very local.

@@ -7,9 +7,9 @@
 
 mod all_reduce;
 mod batch;
-mod config;
+pub(crate) mod config;
 mod shard;
-mod state;
+pub(crate) mod state;
 mod whiten;
 mod worker;
 

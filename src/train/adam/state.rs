@@ -1,13 +1,11 @@
 //! A trainer at rest, as it is stored.
 
-use serde::{Deserialize, Serialize};
-
 use super::AdamConfig;
 use crate::model::Model;
 use crate::train::Weights;
 
 /// Where training with Adam stands.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct AdamState {
     pub config: AdamConfig,
     /// The steps that the model has taken, in all its runs.
@@ -17,7 +15,7 @@ pub(crate) struct AdamState {
 }
 
 /// The optimiser's weights, with the moments of their gradient.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct Moments {
     /// In z, whatever coordinates the moments were gathered in.
     pub weights: Weights,

@@ -1,7 +1,6 @@
 //! A member's column maps in training: the source of the Adam trainer's batches.
 
 use rand::RngExt;
-use serde::{Deserialize, Serialize};
 
 use super::tables::{TableConfig, TableTrainer};
 use crate::encode::{Grid, Maps, Table, look_up_sparse};
@@ -16,7 +15,7 @@ const GAIN_DECAY: f32 = 3e-4;
 const LEAST_GAIN: f32 = 0.01;
 
 /// How a member's maps learn.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct MapConfig {
     /// The maps that lead to z, and those that lead straight to the scores.
     pub inputs: TableConfig,
@@ -185,7 +184,7 @@ impl BatchSource for MappedRows<'_, '_> {
 }
 
 /// The gains' two moments, and the second moments of the inputs' and the additive tables.
-pub(super) type MapMoments = [Vec<f32>; 4];
+pub(crate) type MapMoments = [Vec<f32>; 4];
 
 /// Stopping, and going on later.
 impl MapTrainer<'_> {

@@ -1,12 +1,10 @@
 //! Training one member of a tabular model: the Adam trainer, behind column maps that learn.
 
 mod decoys;
-mod maps;
+pub(crate) mod maps;
 mod problem;
-mod state;
-mod tables;
-
-use serde::{Deserialize, Serialize};
+pub(crate) mod state;
+pub(crate) mod tables;
 
 pub(crate) use maps::{MapConfig, MapStart};
 use maps::{MapTrainer, MappedRows};
@@ -27,7 +25,7 @@ use crate::random::Seed;
 const SHARD_WIDTH: usize = 64;
 
 /// How a member trains.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct MemberConfig {
     pub adam: AdamConfig,
     pub maps: MapConfig,

@@ -1,7 +1,5 @@
 //! A member's trainer at rest, as it is stored and as it travels between workers.
 
-use serde::{Deserialize, Serialize};
-
 use super::maps::{MapMoments, MapTrainer};
 use super::{MapStart, MemberConfig, MemberTrainer, SHARD_WIDTH, TableConfig};
 use crate::encode::{Grid, Growth, Maps};
@@ -17,49 +15,47 @@ use crate::train::adam::{AdamTrainer, Moments};
 const MOST_ADDITIVE_OUTPUTS: usize = 16;
 
 /// What a fitted ensemble no longer shows of one member, and training it further needs.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct MemberRecord {
-    config: MemberConfig,
+    pub config: MemberConfig,
     /// The fields whose maps keep their shape, in order.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    frozen: Vec<u32>,
+    pub frozen: Vec<u32>,
     /// Empty where the gains do not learn, and are all 1.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    gains: Vec<f32>,
-    intercept: Vec<f32>,
+    pub gains: Vec<f32>,
+    pub intercept: Vec<f32>,
 }
 
 /// All that a member learns.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct MemberWeights {
     pub fourier: Weights,
     /// Without the gains, of which each coordinate of z has one.
-    inputs: Maps,
-    gains: Vec<f32>,
-    additive: Maps,
+    pub inputs: Maps,
+    pub gains: Vec<f32>,
+    pub additive: Maps,
 }
 
 /// The running mean and mean square of a member's gradient.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-struct MemberMoments {
-    mean: Weights,
-    square: Weights,
-    maps: MapMoments,
-    steps: usize,
+#[derive(Debug, Clone)]
+pub(crate) struct MemberMoments {
+    pub mean: Weights,
+    pub square: Weights,
+    pub maps: MapMoments,
+    pub steps: usize,
 }
 
 /// Where a member's training stands.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct MemberState {
     pub config: MemberConfig,
-    frozen: Vec<u32>,
+    pub frozen: Vec<u32>,
     /// What the maps decay towards.
-    anchor: Maps,
+    pub anchor: Maps,
     pub weights: MemberWeights,
     /// The running mean of the weights, which is a stream's model.
     pub average: Option<MemberWeights>,
     /// `None` before the first step.
-    moments: Option<MemberMoments>,
+    pub moments: Option<MemberMoments>,
 }
 
 fn approach(own: &mut [f32], other: &[f32], share: f32) {

@@ -4,9 +4,9 @@
 
 use std::collections::BTreeMap;
 
-use super::{OptimizerState, TrainingState};
 use crate::encode::{Bounds, Encoding, Sentinel, TargetScale};
 use crate::error::{Error, Result};
+use crate::estimator::{OptimizerState, TrainingState};
 use crate::loss::{Calibration, Loss};
 use crate::model::{self, Model};
 use crate::sampling::Frequencies;
