@@ -15,7 +15,7 @@ from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import NotFittedError
-from sklearn.feature_selection import RFE, SelectKBest, VarianceThreshold
+from sklearn.feature_selection import RFE, RFECV, SelectKBest, VarianceThreshold
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
@@ -227,6 +227,11 @@ def test_a_search_exports_its_best_model():
     assert_agrees(search.fit(WINE, CULTIVAR), WINE)
     with pytest.raises(ValueError, match="refit is False"):
         to_onnx(clone(search).set_params(refit=False).fit(WINE, CULTIVAR))
+
+
+def test_a_selector_with_cross_validation_is_no_search():
+    selector = RFECV(LinearDiscriminantAnalysis(), step=4, cv=2)
+    assert_agrees(make_pipeline(selector, quick()).fit(WINE, CULTIVAR), WINE)
 
 
 @pytest.mark.parametrize("name", ["idle", "clipped", "sampler", "skl2onnx", "positions"])

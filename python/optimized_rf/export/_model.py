@@ -122,10 +122,11 @@ def unwrap(estimator: Any) -> Any:
     """The estimator that is frozen or that a fitted search has chosen, or else itself."""
     if isinstance(estimator, FrozenEstimator):
         return unwrap(estimator.estimator)
-    if hasattr(estimator, "cv_results_"):
-        if not hasattr(estimator, "best_estimator_"):
-            raise ValueError(f"the {type(estimator).__name__} has no model, as refit is False")
+    if hasattr(estimator, "best_estimator_"):
         return unwrap(estimator.best_estimator_)
+    # RFECV and RidgeCV have results too, but only a search's list its candidates.
+    if isinstance(results := getattr(estimator, "cv_results_", None), dict) and "params" in results:
+        raise ValueError(f"the {type(estimator).__name__} has no model, as refit is False")
     if hasattr(estimator, "refit"):
         check_is_fitted(estimator)
     return estimator
