@@ -1,15 +1,21 @@
 //! How a call runs: its threads, its cancellation and its progress.
 
 use std::panic::resume_unwind;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 
-/// One thread's results, each with its item's place.
-type Done<R> = Vec<(usize, Result<R>)>;
+/// Runs the task of the item at a place, and says whether it succeeded.
+type Job<'a> = &'a (dyn Fn(usize) -> bool + Sync);
+
+/// An item before its task has run, and its result afterwards.
+struct Slot<T, R> {
+    item: Option<T>,
+    result: Option<Result<R>>,
+}
 
 /// Where a long call stands.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -116,15 +122,7 @@ impl Context {
         items: impl IntoIterator<Item = T>,
         task: impl Fn(T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        let items: Vec<T> = items.into_iter().collect();
-        let checked = |item| self.check().and_then(|()| task(item));
-        let Some(pool) = (items.len() > 1).then(|| self.pool()).flatten() else {
-            return items.into_iter().map(checked).collect();
-        };
-        // Collected whole, so that the error reported is the first in order, not in time.
-        let results: Vec<Result<R>> =
-            pool.install(|| items.into_par_iter().with_max_len(1).map(checked).collect());
-        results.into_iter().collect()
+        self.map_by(Self::split, items, &task)
     }
 
     /// Like [`map`](Self::map), but each free thread takes the next item, which balances a few
@@ -134,7 +132,7 @@ impl Context {
         items: impl IntoIterator<Item = T>,
         task: impl Fn(T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        self.in_turn(items, task, |count, work| self.map(0..count, |_| Ok(work())))
+        self.map_by(Self::queue, items, &task)
     }
 
     /// Like [`map_in_turn`](Self::map_in_turn), for a call that is this one loop, such as a
@@ -145,39 +143,76 @@ impl Context {
         items: impl IntoIterator<Item = T>,
         task: impl Fn(T) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        if self.pool.get().is_some() {
-            return self.map_in_turn(items, task);
-        }
-        self.in_turn(items, task, |count, work| {
-            std::thread::scope(|scope| {
-                let start = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
-                let helpers: Vec<_> = (1..count).map_while(start).collect();
-                let own = work();
-                let joined = helpers.into_iter().map(|helper| helper.join());
-                let others = joined.map(|done| done.unwrap_or_else(|panic| resume_unwind(panic)));
-                Ok(others.chain([own]).collect())
-            })
-        })
+        self.map_by(Self::queue_without_pool, items, &task)
     }
 
-    /// Queues the items, and lets `dispatch` run a worker on each of so many threads.
-    fn in_turn<T: Send, R: Send>(
+    /// `schedule` sees only the items' places, so that rayon's generic code is compiled once and
+    /// not for every caller.
+    fn map_by<T: Send, R: Send>(
         &self,
+        schedule: fn(&Self, usize, Job),
         items: impl IntoIterator<Item = T>,
-        task: impl Fn(T) -> Result<R> + Sync,
-        dispatch: impl FnOnce(usize, &(dyn Fn() -> Done<R> + Sync)) -> Result<Vec<Done<R>>>,
+        task: &(dyn Fn(T) -> Result<R> + Sync),
     ) -> Result<Vec<R>> {
-        let items: Vec<T> = items.into_iter().collect();
-        if items.len() < 2 {
-            return self.map(items, task);
+        let mut slots = Vec::new();
+        for item in items {
+            slots.push(Mutex::new(Slot { item: Some(item), result: None }));
         }
-        let (count, queue) = (items.len(), Mutex::new(items.into_iter().enumerate()));
-        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-        let run = |(place, item)| (place, self.check().and_then(|()| task(item)));
-        let work = || Vec::from_iter(std::iter::from_fn(next).map(run));
-        let done = dispatch(self.threads.min(count), &work)?;
-        let mut results = Vec::from_iter(done.into_iter().flatten());
-        results.sort_unstable_by_key(|&(place, _)| place);
-        results.into_iter().map(|(_, result)| result).collect()
+        let job = |place: usize| {
+            let mut slot = slots[place].lock().unwrap_or_else(PoisonError::into_inner);
+            let item = slot.item.take().expect("each place is scheduled once");
+            slot.result.insert(self.check().and_then(|()| task(item))).is_ok()
+        };
+        match slots.len().min(self.threads) {
+            ..2 => in_order(slots.len(), &job),
+            _ => schedule(self, slots.len(), &job),
+        }
+        // The error reported is the first in order, not in time.
+        let mut results = Vec::with_capacity(slots.len());
+        for slot in slots {
+            let Slot { result, .. } = slot.into_inner().unwrap_or_else(PoisonError::into_inner);
+            results.push(result.expect("only the items after a failure are skipped")?);
+        }
+        Ok(results)
     }
+
+    /// Gives each of the pool's threads a run of places, from which the others steal.
+    fn split(&self, count: usize, job: Job) {
+        let Some(pool) = self.pool() else { return in_order(count, job) };
+        pool.install(|| (0..count).into_par_iter().with_max_len(1).for_each(|at| _ = job(at)));
+    }
+
+    fn queue(&self, count: usize, job: Job) {
+        let next = AtomicUsize::new(0);
+        self.split(self.threads.min(count), &|_| {
+            take_turns(&next, count, job);
+            true
+        });
+    }
+
+    fn queue_without_pool(&self, count: usize, job: Job) {
+        if self.pool.get().is_some() {
+            return self.queue(count, job);
+        }
+        let next = AtomicUsize::new(0);
+        let work = || take_turns(&next, count, job);
+        std::thread::scope(|scope| {
+            let start = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
+            let helpers: Vec<_> = (1..self.threads.min(count)).map_while(start).collect();
+            work();
+            for helper in helpers {
+                helper.join().unwrap_or_else(|panic| resume_unwind(panic));
+            }
+        });
+    }
+}
+
+fn in_order(count: usize, job: Job) {
+    _ = (0..count).all(job);
+}
+
+/// Takes the next place that no thread has taken, until none is left.
+fn take_turns(next: &AtomicUsize, count: usize, job: Job) {
+    let places = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+    places.take_while(|&place| place < count).for_each(|place| _ = job(place));
 }

@@ -2,10 +2,13 @@
 
 import datetime
 import json
+import os
 import re
 import struct
 import sys
+import tracemalloc
 import zlib
+from contextlib import suppress
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -224,6 +227,31 @@ def test_saving_keeps_a_link_and_the_permissions(path):
     assert load(path).n_components_ == 48
 
 
+@on_linux
+def test_saving_follows_links_to_a_file_that_is_not_there_yet(path):
+    (path.parent / "links").mkdir()
+    first, second = path.with_name("current"), path.parent / "links" / "next"
+    first.symlink_to("links/next")
+    second.symlink_to(f"../{path.name}")
+    model = regressor("sgd").fit(X, y)
+    model.save(first)
+    assert first.is_symlink() and second.is_symlink()
+    assert load(path).n_components_ == 48
+    path.unlink()
+    path.symlink_to(first)
+    with pytest.raises(OSError, match="too many levels of symbolic links"):
+        model.save(first)
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid() != 0, reason="chown needs root")
+def test_saving_keeps_the_owner_and_the_group(path):
+    path.touch(0o640)
+    os.chown(path, 1234, 5678)
+    regressor("sgd").fit(X, y).save(path)
+    status = path.stat()
+    assert (status.st_uid, status.st_gid, status.st_mode & 0o777) == (1234, 5678, 0o640)
+
+
 def test_a_wrong_path_or_kind_of_file_is_named(path):
     with pytest.raises(FileNotFoundError if sys.platform != "win32" else OSError, match="orf"):
         load(path)
@@ -237,12 +265,12 @@ def test_a_wrong_path_or_kind_of_file_is_named(path):
 def split(content):
     """A file's header and arrays, as docs/storage.md lays them out."""
     magic, version, header_bytes, array_bytes = PREFIX.unpack_from(content)
-    assert (magic, version) == (b"OPTIMRF\0", 2)
+    assert (magic, version) == (b"OPTIMRF\0", 3)
     arrays = PREFIX.size + header_bytes
     return json.loads(content[PREFIX.size : arrays]), content[arrays : arrays + array_bytes]
 
 
-def seal(header, arrays, version=2):
+def seal(header, arrays, version=3):
     text = json.dumps(header).encode()
     content = PREFIX.pack(b"OPTIMRF\0", version, len(text), len(arrays)) + text + arrays
     return content + struct.pack("<I", zlib.crc32(content))
@@ -267,8 +295,8 @@ def files(tmp_path_factory):
 
 def test_a_newer_file_asks_for_an_upgrade(files):
     path, contents = files
-    path.write_bytes(seal(*split(contents[0]), version=3))
-    with pytest.raises(ValueError, match=r"version 3, which is newer.*upgrade optimized-rf"):
+    path.write_bytes(seal(*split(contents[0]), version=4))
+    with pytest.raises(ValueError, match=r"version 4, which is newer.*upgrade optimized-rf"):
         load(path)
 
 
@@ -280,6 +308,31 @@ def test_a_file_can_name_no_other_class(files):
         path.write_bytes(seal(header, arrays))
         with pytest.raises(ValueError, match="damaged"):
             load(path)
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        [{"array": ["<U4000000", [1], ["town"]]}] * 40,
+        [{"scalar": ["|S16000000", [], [{"bytes": ["61"]}]]}] * 40,
+        {"array": ["<U1", [4001], ["x" * 40_000] + [""] * 4000]},
+        {"array": ["|O", [10**9], [None]]},
+        {"fraction": [{"decimal": ["1e999999999"]}, 1]},
+    ],
+    ids=["wide text", "wide scalars", "one long text", "shape", "exponent"],
+)
+def test_a_small_file_loads_in_little_memory(files, value):
+    path, contents = files
+    header, arrays = split(contents[0])
+    header["python_estimator"]["parameters"]["verbose"] = value
+    path.write_bytes(seal(header, arrays))
+    tracemalloc.start()
+    try:
+        with suppress(ValueError):
+            load(path)
+        assert tracemalloc.get_traced_memory()[1] < 2**25
+    finally:
+        tracemalloc.stop()
 
 
 @settings(seeded, max_examples=300)

@@ -67,7 +67,7 @@ def restore(**changes):
 
 
 def test_a_newer_format_asks_for_an_upgrade():
-    with pytest.raises(ValueError, match=r"format version 3.*upgrade optimized-rf"):
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade optimized-rf"):
         restore(_format_version=lambda version: version + 1)
 
 

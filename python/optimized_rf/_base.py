@@ -2,6 +2,8 @@
 
 import os
 from abc import ABCMeta, abstractmethod
+from functools import cache
+from inspect import signature
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -13,6 +15,13 @@ from ._core import FORMAT_VERSION, Output, Targets
 from ._progress import Watcher, progress_bar
 
 _Estimator = TypeVar("_Estimator", bound="Estimator")
+
+
+@cache
+def _defaults(kind: type[Any]) -> dict[str, Any]:
+    """The default of each parameter of the package's class that ``kind`` is or extends."""
+    own = next(base for base in kind.__mro__ if base.__module__.startswith(f"{__package__}."))
+    return {name: parameter.default for name, parameter in signature(own).parameters.items()}
 
 
 class Estimator(BaseEstimator, metaclass=ABCMeta):
@@ -95,7 +104,8 @@ class Estimator(BaseEstimator, metaclass=ABCMeta):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
+        # A pickle lacks the parameters that were added after its release.
+        state = _defaults(type(self)) | state
         version = state.pop("_format_version", None)
         if not isinstance(version, int) or version < 1:
             raise ValueError(f"the model is damaged: its format version is {version!r}")

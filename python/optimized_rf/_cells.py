@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Collection, Iterator
 from decimal import Decimal
 from numbers import Complex, Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from narwhals.dependencies import get_pandas
@@ -12,6 +12,8 @@ from narwhals.dependencies import get_pandas
 from ._core import ColumnError
 
 TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+# Seconds since 1970, and whether they came with a zone.
+Date: TypeAlias = tuple[float, bool]
 
 _EPOCH = datetime.datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.timezone.utc)
@@ -58,25 +60,31 @@ def _seconds(span: Any) -> float:
     return float(86400 * span.days + span.seconds + nanoseconds / 1e9)
 
 
-def plain_cell(value: Any, column: int, row: int) -> float | int | str | tuple[float] | None:
-    """What the native module reads for an object: a date is its seconds since 1970, in a tuple."""
+def _instant(time: datetime.datetime) -> Date:
+    has_zone = time.utcoffset() is not None
+    return _seconds(time - (_UTC_EPOCH if has_zone else _EPOCH)), has_zone
+
+
+def plain_cell(value: Any, column: int, row: int) -> float | int | str | Date | None:
+    """What the native module reads for an object."""
+    # First, since it is the commonest object in a request. NaT is not equal to itself.
+    if isinstance(value, datetime.datetime):
+        return _instant(value) if value == value else None
     if is_missing(value):
         return None
     if isinstance(value, np.datetime64 | np.timedelta64):
         count, per_second = ticks(value)
         whole, rest = divmod(int(count), per_second)
         seconds = whole + rest / per_second
-        return (seconds,) if isinstance(value, np.datetime64) else seconds
+        return (seconds, False) if isinstance(value, np.datetime64) else seconds
     if isinstance(value, Integral | np.bool_):
         return int(value) if abs(int(value)) < 2**127 else str(value)
     if isinstance(value, Decimal) and value.is_finite() and value == int(value):
         return plain_cell(int(value), column, row)
     if isinstance(value, Real | Decimal):
         return float(value)
-    if isinstance(value, datetime.datetime):
-        return (_seconds(value - (_EPOCH if value.utcoffset() is None else _UTC_EPOCH)),)
     if isinstance(value, datetime.date):
-        return (_seconds(value - _EPOCH.date()),)
+        return _seconds(value - _EPOCH.date()), False
     if isinstance(value, datetime.timedelta):
         return _seconds(value)
     if isinstance(value, datetime.time):

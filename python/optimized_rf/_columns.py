@@ -9,6 +9,7 @@ import numpy as np
 from narwhals.dependencies import get_pyarrow, is_pandas_dataframe
 from sklearn.base import ClassifierMixin, RegressorMixin
 
+from ._cells import is_missing
 from ._core import ColumnError
 
 _SHOWN_NAMES = 5
@@ -40,11 +41,21 @@ def frame_names(frame: Any) -> list[Any]:
     return names
 
 
+def fitted_names(estimator: Any) -> list[Any] | None:
+    """The names of the estimator's columns, if they had any.
+
+    scikit-learn keeps ``feature_names_in_`` for text, so others are in ``_column_keys``.
+    """
+    known = getattr(estimator, "feature_names_in_", None)
+    return getattr(estimator, "_column_keys", None) if known is None else known.tolist()
+
+
 def check_names(estimator: Any, names: list[Any] | None, *, reset: bool) -> None:
     """Compares ``names`` with the estimator's, or with ``reset`` records them in it."""
-    known = getattr(estimator, "feature_names_in_", None)
-    if not reset and names == (None if known is None else known.tolist()):
+    names_in_fit = None if reset else fitted_names(estimator)
+    if not reset and _are_equal(names, names_in_fit):
         return
+    known = getattr(estimator, "feature_names_in_", None)
     n_text = sum(isinstance(name, str) for name in names or ())
     if names and 0 < n_text < len(names):
         raise TypeError(
@@ -54,8 +65,11 @@ def check_names(estimator: Any, names: list[Any] | None, *, reset: bool) -> None
     owner = type(estimator).__name__
     if reset:
         vars(estimator).pop("feature_names_in_", None)
+        vars(estimator).pop("_column_keys", None)
         if names and n_text:
             estimator.feature_names_in_ = np.array([str(name) for name in names], dtype=object)
+        elif names:
+            estimator._column_keys = list(map(_key, names))
     elif names and n_text and known is not None:
         raise ValueError(_mismatch(known.tolist(), names))
     elif n_text:
@@ -64,13 +78,47 @@ def check_names(estimator: Any, names: list[Any] | None, *, reset: bool) -> None
     elif known is not None:
         message = f"X does not have valid feature names, but {owner} was fitted with feature names"
         warnings.warn(message, stacklevel=5)
+    elif names and names_in_fit:
+        _compare_keys(names_in_fit, list(map(_key, names)), owner)
 
 
-def _mismatch(known: list[str], names: list[str]) -> str:
+def _are_equal(names: list[Any] | None, known: list[Any] | None) -> bool:
+    try:
+        return names == known
+    except TypeError:
+        # pandas.NA is neither equal nor unequal.
+        return False
+
+
+def _key(name: Any) -> Any:
+    """A name that equals its copies, as NaN does not."""
+    if isinstance(name, tuple):
+        return tuple(map(_key, name))
+    return None if is_missing(name) else name
+
+
+def _compare_keys(known: list[Any], names: list[Any], owner: str) -> None:
+    """Compares names that are not text. A mere difference in width is left to `check_width`."""
+    if names == known:
+        return
+    # pandas numbers the columns of a frame that has no names, so such a frame may be an array.
+    is_unnamed = any(keys == list(range(len(keys))) for keys in (known, names))
+    if not is_unnamed or set(names) == set(known):
+        raise ValueError(_mismatch(known, names))
+    if len(names) == len(known):
+        old, new = next(pair for pair in zip(known, names, strict=True) if pair[0] != pair[1])
+        message = f"X has column {new!r} where {owner} was fitted with {old!r}"
+        warnings.warn(f"{message}; the columns are read by position", stacklevel=6)
+
+
+def _mismatch(known: list[Any], names: list[Any]) -> str:
     lines = []
     for heading, odd in (
-        ("Feature names unseen at fit time:", sorted(set(names) - set(known))),
-        ("Feature names seen at fit time, yet now missing:", sorted(set(known) - set(names))),
+        ("Feature names unseen at fit time:", sorted(map(str, set(names) - set(known)))),
+        (
+            "Feature names seen at fit time, yet now missing:",
+            sorted(map(str, set(known) - set(names))),
+        ),
     ):
         shown = odd[:_SHOWN_NAMES] + ["..."] * (len(odd) > _SHOWN_NAMES)
         lines += [heading, *(f"- {name}" for name in shown)] if odd else []
@@ -95,8 +143,10 @@ def check_width(estimator: Any, n_columns: int, *, reset: bool) -> None:
 
 def column_label(estimator: Any, column: int) -> str:
     """One of the estimator's columns, as messages name it."""
-    names = getattr(estimator, "feature_names_in_", ())
-    return repr(str(names[column])) if column < len(names) else str(column)
+    names = fitted_names(estimator) or ()
+    if column >= len(names):
+        return str(column)
+    return repr(str(names[column]) if isinstance(names[column], str) else names[column])
 
 
 def tabular_advice(estimator: Any) -> str:

@@ -6,7 +6,7 @@ Rust, so that a model reads a table in the same way wherever it is served.
 A column is an iterable of Python objects, or a tuple that names its layout:
 
 - ``("numbers", values, mask)``
-- ``("ticks", int64 values, mask, ticks in a second, whether they are dates)``
+- ``("ticks", int64 values, mask, ticks in a second, whether they are dates, and have a zone)``
 - ``("text", offsets, UTF-8 bytes, mask)``
 - ``("coded", codes, dictionary)``, both of which are columns
 - ``("chunks", columns)``
@@ -14,7 +14,7 @@ A column is an iterable of Python objects, or a tuple that names its layout:
 A mask is None, or bytes that are set at the gaps.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -25,9 +25,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
+from . import _arrow as arrow
 from ._cells import ticks
 from ._columns import as_frame, check_names, check_width, frame_names
 from ._input import Rows, count_rows, read_rows, small_matrix, sparse_frame
+from ._requests import is_request, request_rows
 
 Column: TypeAlias = Any
 
@@ -52,6 +54,9 @@ def read_table(estimator: Any, X: Any, *, reset: bool, numeric: bool = False) ->
 
     ``numeric`` says that the model reads every column as a number, which allows a short cut.
     """
+    if is_request(X):
+        rows = request_rows(estimator, X, reset=reset)
+        return Table(list(map(list, zip(*rows, strict=True))), len(rows))
     frame = as_frame(X)
     if frame is not None:
         names, shape = frame_names(frame), frame.shape
@@ -100,11 +105,6 @@ def _matrix(estimator: Any, X: Any, reset: bool) -> Table:
 def _two_dimensional(X: Any) -> NDArray[Any]:
     # As objects, since NumPy would make text of a list's numbers if one cell were text.
     array = np.array(X, dtype=object) if isinstance(X, list | tuple) else np.asanyarray(X)
-    if array.ndim < 2 and array.size and isinstance(array.flat[0], Mapping):
-        raise ValueError(
-            "X is a dict or a list of dicts, but must be a frame or an array; "
-            "pass pandas.DataFrame(columns), or pandas.DataFrame([row, ...])"
-        )
     if array.ndim != 2 or isinstance(array, np.matrix):
         check_array(array, dtype=None, ensure_all_finite=False)
     return array
@@ -127,7 +127,9 @@ def _aligned(values: NDArray[Any]) -> NDArray[Any]:
     return values if is_usable else values.astype(values.dtype.newbyteorder("="))
 
 
-def _numpy(values: NDArray[Any], gaps: NDArray[np.bool_] | None = None) -> Column:
+def _numpy(
+    values: NDArray[Any], gaps: NDArray[np.bool_] | None = None, *, has_zone: bool = False
+) -> Column:
     kind = values.dtype.kind
     if type(values) is not np.ndarray:
         if np.ma.is_masked(values):
@@ -136,7 +138,7 @@ def _numpy(values: NDArray[Any], gaps: NDArray[np.bool_] | None = None) -> Colum
     mask = None if gaps is None else gaps.view(np.uint8)
     if kind in "mM":
         counts, per_second = ticks(values)
-        return "ticks", _aligned(counts), mask, per_second, kind == "M"
+        return "ticks", _aligned(counts), mask, per_second, kind == "M", has_zone
     if kind not in "biuf":
         return values if gaps is None else np.where(gaps, np.array(None), values.astype(object))
     if gaps is None and len(values) <= _FEW_ROWS:
@@ -183,7 +185,8 @@ def _categorical(array: Any) -> Column:
 
 def _instants(array: Any) -> Column:
     # The integers are in UTC whatever the time zone.
-    return _numpy(array.asi8.view(f"M8[{getattr(array, 'unit', 'ns')}]"))
+    times = array.asi8.view(f"M8[{getattr(array, 'unit', 'ns')}]")
+    return _numpy(times, has_zone=array.tz is not None)
 
 
 def _nullable(array: Any) -> Column:
@@ -212,10 +215,12 @@ def _arrow_builtins() -> set[int]:
 def _arrow_chunk(array: Any) -> Column:
     pa, dtype = get_pyarrow(), array.type
     types, span = pa.types, slice(array.offset, array.offset + len(array))
-    if types.is_dictionary(dtype):
-        if len(array) < len(array.dictionary):
-            return _arrow_chunk(array.dictionary.take(array.indices))
+    if types.is_dictionary(dtype) and len(array) >= len(array.dictionary):
         return "coded", _arrow_chunk(array.indices), _arrow(pa.chunked_array([array.dictionary]))
+    if arrow.is_encoded(dtype):
+        return _arrow_chunk(arrow.decode(array))
+    if arrow.is_from_pandas(dtype):
+        return _pandas(arrow.to_pandas(array))
     if str(dtype) == "string_view":
         return _arrow_chunk(array.cast(pa.large_string()))
     gaps = array.is_null().to_numpy(zero_copy_only=False) if array.null_count else None
@@ -238,12 +243,13 @@ def _arrow_chunk(array: Any) -> Column:
         return _numpy(array.fill_null(False).to_numpy(zero_copy_only=False), gaps)
     else:
         return array.to_pylist()
-    return _numpy(np.frombuffer(array.buffers()[1], element, span.stop)[span], gaps)
+    values = np.frombuffer(array.buffers()[1], element, span.stop)[span]
+    return _numpy(values, gaps, has_zone=getattr(dtype, "tz", None) is not None)
 
 
 def _narwhals_columns(frame: nw.DataFrame[Any]) -> list[Column]:
     if frame.implementation.is_pyarrow():
-        return list(map(_arrow, frame.to_native().columns))
+        return list(map(_arrow, arrow.columns(frame.to_native())))
     # Python's own dates and durations would lose the nanoseconds.
     if len(frame) <= _FEW_ROWS and all(
         getattr(dtype, "time_unit", "") != "ns" for dtype in frame.schema.dtypes()
@@ -263,12 +269,13 @@ def _narwhals(series: Any) -> Column:
     if is_long and series.implementation.is_polars() and series.to_native().n_chunks() > 1:
         chunks = series.to_native().get_chunks()
         return "chunks", [_narwhals(nw.from_native(chunk, series_only=True)) for chunk in chunks]
+    has_zone = getattr(dtype, "time_zone", None) is not None
     if not series.null_count():
-        return _numpy(series.to_numpy())
+        return _numpy(series.to_numpy(), has_zone=has_zone)
     if get_pyarrow() is not None:
         return _arrow_chunk(series.to_arrow())
     if is_inexact:
-        return _numpy(series.to_numpy())
+        return _numpy(series.to_numpy(), has_zone=has_zone)
     # NumPy would get floats, which merge large codes.
     filled = series.fill_null(0 if is_integer else False)
     return _numpy(filled.to_numpy(), series.is_null().to_numpy())

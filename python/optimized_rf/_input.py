@@ -4,6 +4,7 @@ NaN and infinity are left for the native module, which sees every value anyway.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, TypeAlias
 
 import narwhals.stable.v2 as nw
@@ -18,6 +19,7 @@ from ._columns import as_frame, check_names, check_width, frame_names, tabular_a
 from ._columns import column_label as column_label
 from ._columns import naming_columns as naming_columns
 from ._core import ColumnError
+from ._requests import is_request, request_rows
 
 # A dense matrix, or a CSR one's values, columns, row offsets and number of columns.
 Rows: TypeAlias = NDArray[Any] | tuple[NDArray[Any], NDArray[np.int32], NDArray[np.int64], int]
@@ -30,9 +32,11 @@ _PLAIN = {float, int, bool, type(None)}
 
 def read_rows(estimator: Any, X: Any, *, reset: bool, name: str = "X") -> Rows:
     """Checks ``X`` against the estimator's columns, or with ``reset`` records them in it."""
-    frame = as_frame(X)
-    names = None if frame is None else frame_names(frame)
     try:
+        if is_request(X):
+            return _request_matrix(estimator, request_rows(estimator, X, reset=reset), name)
+        frame = as_frame(X)
+        names = None if frame is None else frame_names(frame)
         check_names(estimator, names, reset=reset)
         matrix = None if frame is None else small_matrix(frame)
         if matrix is None:
@@ -56,6 +60,14 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, name: str = "X") -> Rows:
     )
 
 
+def _request_matrix(estimator: Any, rows: list[list[Any]], name: str) -> NDArray[Any]:
+    if _PLAIN.issuperset(map(type, chain.from_iterable(rows))):
+        return np.array(rows, np.float64)
+    cells = np.fromiter(chain.from_iterable(rows), object).reshape(len(rows), -1)
+    with naming_columns(estimator):
+        return _contiguous(_matrix(estimator, cells, name))
+
+
 def count_rows(rows: Rows) -> int:
     return len(rows[2]) - 1 if isinstance(rows, tuple) else len(rows)
 
@@ -73,7 +85,10 @@ def small_matrix(frame: Any) -> NDArray[Any] | None:
     """A few rows of plain numbers, without the cost of scikit-learn's validation."""
     if isinstance(frame, nw.DataFrame) or not 0 < len(frame) <= _FEW_ROWS:
         return None
-    values: NDArray[Any] = frame.to_numpy()
+    # pandas would cast an integer categorical's gap to an integer. If this private attribute goes,
+    # objects are right for any frame, only slower.
+    is_numpy = not getattr(getattr(frame, "_mgr", None), "any_extension_types", True)
+    values: NDArray[Any] = frame.to_numpy() if is_numpy else frame.to_numpy(object)
     kind = values.dtype.kind
     if kind == "O" and set(map(type, values.flat)) <= _PLAIN:
         kind = "f"

@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 from .quantum import Simulator
 
 _DTYPE = re.compile(r"[<>|]([biufSU]\d+|[Mm]8(\[\w+\])?|O)|T")
-# A stored dtype may pad its text to this many bytes in all.
-_PADDED_BYTES = 2**26
+# All of a file's arrays of text may be padded by this many bytes together.
+_PADDING_BYTES = 2**24
+# A decimal's few characters can stand for an integer of any length, so its exponent is bounded.
+_MOST_DIGITS = 4300
 _GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 
@@ -39,14 +41,44 @@ def encode(value: Any) -> Any:
     return {kind: encode(arguments)}
 
 
-def decode(value: Any) -> Any:
-    """Undoes :func:`encode`."""
-    if isinstance(value, list):
-        return [decode(item) for item in value]
-    if not isinstance(value, dict):
-        return value
-    [(kind, arguments)] = value.items()
-    return _BUILDERS[kind](*decode(arguments))
+class Decoder:
+    """Undoes :func:`encode` for the values of one file, in memory that follows the file's size."""
+
+    def __init__(self) -> None:
+        self._spare_bytes = _PADDING_BYTES
+
+    def decode(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self.decode(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        [(kind, arguments)] = value.items()
+        if kind not in ("array", "scalar"):
+            return _BUILDERS[kind](*self.decode(arguments))
+        name, shape, values = self.decode(arguments)
+        array = self._vector(name, values).reshape(shape)
+        return array if kind == "array" else array[()]
+
+    def _vector(self, name: str, values: list[Any]) -> NDArray[Any]:
+        if not _DTYPE.fullmatch(name):
+            raise ValueError(f"{name!r} is no dtype of plain data")
+        dtype = np.dtype(name)
+        if dtype.kind in "SU":
+            return self.texts(values, dtype)
+        return np.fromiter(values, dtype, len(values))
+
+    def texts(self, values: list[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+        """Text in the width of ``dtype``, else in its own, else as objects: the first that fits."""
+        kind, size = (bytes, 1) if dtype.kind == "S" else (str, 4)
+        if not all(isinstance(value, kind) for value in values):
+            raise ValueError("an array of text holds something else")
+        lengths = [size * len(value) for value in values]
+        needed = max(lengths, default=0)
+        for width in (max(dtype.itemsize, needed), needed):
+            if (padding := width * len(values) - sum(lengths)) <= self._spare_bytes:
+                self._spare_bytes -= padding
+                return np.array(values, f"{dtype.byteorder}{dtype.kind}{width // size}")
+        return np.fromiter(values, object, len(values))
 
 
 def _arguments(value: Any) -> tuple[Any, ...]:
@@ -118,15 +150,11 @@ def _array_arguments(array: NDArray[Any]) -> list[Any]:
     return [name, list(array.shape), encode(values.tolist())]
 
 
-def _array(name: str, shape: list[int], values: list[Any]) -> NDArray[Any]:
-    if not _DTYPE.fullmatch(name):
-        raise ValueError(f"{name!r} is no dtype of plain data")
-    dtype = np.dtype(name)
-    if dtype.kind in "SU" and dtype.itemsize * len(values) > _PADDED_BYTES:
-        dtype = np.dtype(dtype.kind)
-    if dtype.kind == "O":
-        return np.fromiter(values, dtype, len(values)).reshape(shape)
-    return np.array(values, dtype).reshape(shape)
+def _decimal(text: str) -> Decimal:
+    value = Decimal(text)
+    if abs(value.adjusted()) > _MOST_DIGITS:
+        raise ValueError(f"the decimal {text} is out of range")
+    return value
 
 
 def _random_state(state: dict[str, Any]) -> np.random.RandomState:
@@ -149,13 +177,11 @@ def _pandas() -> Any:
 
 
 _BUILDERS: dict[str, Callable[..., Any]] = {
-    "array": _array,
-    "scalar": lambda *arguments: _array(*arguments)[()],
     "same": lambda value: value,
     "int": lambda text: int(text, 16),
     "float": float,
     "bytes": bytes.fromhex,
-    "decimal": Decimal,
+    "decimal": _decimal,
     "fraction": lambda numerator, denominator: Fraction(numerator, int(denominator)),
     "tuple": lambda *items: items,
     "set": lambda *items: set(items),

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -38,6 +39,9 @@ def save(estimator: Any, path: str | os.PathLike[str]) -> None:
     described = {"class": own.__name__, "parameters": parameters}
     if output := getattr(estimator, "_sklearn_output_config", {}).get("transform"):
         described["output"] = output
+    # Names that are not plain data do not stop a save; the loaded model then goes by position.
+    with suppress(AttributeError, ValueError):
+        described["column_keys"] = _plain.encode(estimator._column_keys)
     classes, names = (getattr(estimator, name, None) for name in ("classes_", "feature_names_in_"))
     _core.save(
         path,
@@ -89,6 +93,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _build(saved: _core.SavedModel) -> Any:
+    described, decoder = {}, _plain.Decoder()
     if saved.python_estimator is None:
         estimator = _find_class(saved.class_name)()
         parameters = estimator._to_parameters(saved.settings)
@@ -97,7 +102,7 @@ def _build(saved: _core.SavedModel) -> Any:
         )
     else:
         described = json.loads(saved.python_estimator)
-        parameters = {name: _plain.decode(value) for name, value in described["parameters"].items()}
+        parameters = {name: decoder.decode(each) for name, each in described["parameters"].items()}
         estimator = _find_class(described["class"])(**parameters)
         if "output" in described:
             estimator.set_output(transform=described["output"])
@@ -106,8 +111,10 @@ def _build(saved: _core.SavedModel) -> Any:
     attributes = estimator._from_native(saved.fitted) | {"n_features_in_": saved.n_columns}
     if (columns := saved.columns) is not None:
         attributes["feature_names_in_"] = np.array(columns, dtype=object)
+    elif "column_keys" in described:
+        attributes["_column_keys"] = _read_keys(decoder.decode(described["column_keys"]), saved)
     if saved.labels:
-        attributes["classes_"] = _read_classes(saved)
+        attributes["classes_"] = _read_classes(saved, decoder)
     estimator._adopt(estimator, attributes)
     estimator._check_model()
     return estimator
@@ -126,10 +133,17 @@ def _simple_label(label: Any) -> bool | int | float | str:
     return label.decode(errors="backslashreplace") if isinstance(label, bytes) else str(label)
 
 
-def _read_classes(saved: _core.SavedModel) -> NDArray[Any]:
+def _read_keys(keys: Any, saved: _core.SavedModel) -> list[Any]:
+    if not isinstance(keys, list) or len(keys) != saved.n_columns or not set(keys):
+        raise ValueError("its column names do not match its columns")
+    return keys
+
+
+def _read_classes(saved: _core.SavedModel, decoder: _plain.Decoder) -> NDArray[Any]:
     if saved.python_labels is None:
-        return np.array(saved.labels)
-    classes = _plain.decode(json.loads(saved.python_labels))
+        is_text = isinstance(saved.labels[0], str)
+        return decoder.texts(saved.labels, np.dtype(str)) if is_text else np.array(saved.labels)
+    classes = decoder.decode(json.loads(saved.python_labels))
     if not isinstance(classes, np.ndarray) or classes.shape != (len(saved.labels),):
         raise ValueError("its labels do not match its classes")
     return classes

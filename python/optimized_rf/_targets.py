@@ -5,24 +5,34 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from narwhals.dependencies import is_pandas_series
+from narwhals.dependencies import get_pandas, get_pyarrow, is_pandas_series
 from numpy.typing import NDArray
 from scipy import sparse
+from sklearn.metrics import accuracy_score
 from sklearn.utils import column_or_1d
 
+from . import _arrow as arrow
 from ._cells import is_missing
+from ._columns import as_frame
 
 
-def _as_array(values: Any) -> NDArray[Any]:
+def as_array(values: Any) -> NDArray[Any]:
     """``values`` with none changed: integers stay exact, and gaps stay gaps."""
     if isinstance(values, np.ndarray):
         if np.ma.is_masked(values):
             return np.where(np.ma.getmaskarray(values), np.array(None), np.asarray(values, object))
         return np.asarray(values)
+    if (frame := as_frame(values)) is not None and frame.shape[1] == 1:
+        column = frame.iloc[:, 0] if hasattr(frame, "iloc") else frame[:, 0].to_native()
+        return as_array(column)[:, None]
+    if (pandas := get_pandas()) and isinstance(getattr(values, "dtype", None), pandas.ArrowDtype):
+        values = getattr(values, "array", values).__arrow_array__()
+    if arrow.is_arrow(values) and (decoded := _decoded(values)) is not None:
+        return decoded
     if is_pandas_series(values) and values.dtype.kind in "OU" and values.dtype != object:
         # NumPy would make a new object of each row's text.
         codes, distinct = values.factorize(use_na_sentinel=False)
-        shared: NDArray[Any] = _as_array(distinct)[codes]
+        shared: NDArray[Any] = as_array(distinct)[codes]
         return shared
     array = np.asarray(values)
     if isinstance(values, list | tuple) and array.dtype.kind in "USf":
@@ -41,10 +51,20 @@ def _as_array(values: Any) -> NDArray[Any]:
     return array
 
 
+def _decoded(values: Any) -> NDArray[Any] | None:
+    """The values of an Arrow array that NumPy would misread, or None for any other."""
+    if arrow.is_from_pandas(values.type):
+        return np.asarray(arrow.to_pandas(values))
+    chunks = [chunk for chunk in getattr(values, "chunks", [values]) if len(chunk)]
+    if not (chunks and arrow.is_encoded(values.type)):
+        return None
+    return as_array(get_pyarrow().chunked_array(list(map(arrow.decode, chunks))))
+
+
 def _read_target(y: Any, n_rows: int, owner: str, noun: str) -> NDArray[Any]:
     if y is None:
         raise ValueError(f"This {owner} requires y to be passed, but the target y is None")
-    array = y if sparse.issparse(y) else _as_array(y)
+    array = y if sparse.issparse(y) else as_array(y)
     target: NDArray[Any] = column_or_1d(array, warn=True)
     if len(target) != n_rows:
         raise ValueError(
@@ -88,7 +108,7 @@ def read_values(y: Any, n_rows: int) -> NDArray[np.float64]:
 def read_groups(groups: Any, n_rows: int) -> NDArray[np.uint32]:
     """Any hashable labels as numbers, in the order in which they first appear."""
     # NumPy would read a list of tuples as a matrix.
-    labels = groups if isinstance(groups, list | tuple) else _as_array(groups)
+    labels = groups if isinstance(groups, list | tuple) else as_array(groups)
     if isinstance(labels, np.ndarray):
         labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
         if labels.ndim != 1:
@@ -155,6 +175,17 @@ def encode(labels: NDArray[Any], classes: NDArray[Any]) -> NDArray[np.uint32]:
     return np.searchsorted(classes, labels).astype(np.uint32)
 
 
+def accuracy(y: Any, predicted: NDArray[Any], sample_weight: Any) -> float:
+    """The weighted share of right labels, which may be of any kind that a fit takes."""
+    labels = read_labels(y, len(predicted))
+    kinds = {labels.dtype.kind, predicted.dtype.kind}
+    # NumPy would join numbers and text as text, and large integers and floats as floats.
+    both = np.concatenate([labels, predicted], dtype=object if len(kinds) > 1 else None)
+    true, given = np.split(encode(both, find_classes(both)), 2)
+    weights = read_sample_weight(sample_weight, len(labels))
+    return float(accuracy_score(true, given, sample_weight=weights))
+
+
 def require_known(labels: NDArray[Any], classes: NDArray[Any]) -> None:
     known = set(classes.tolist())
     unknown = [label for label in find_classes(labels).tolist() if label not in known]
@@ -167,7 +198,7 @@ def read_sample_weight(sample_weight: Any, n_rows: int) -> NDArray[np.float64] |
     if sample_weight is None:
         return None
     try:
-        given = _as_array(sample_weight)
+        given = as_array(sample_weight)
     except (TypeError, ValueError) as error:
         raise ValueError(f"sample_weight must be numbers: {error}") from None
     if given.shape not in ((), (n_rows,)):

@@ -91,7 +91,7 @@ class Classifier(ClassifierMixin, Predictor):
             if known is None:
                 raise ValueError("classes must be passed on the first call to partial_fit")
             return known
-        given = _targets.find_classes(np.ravel(classes))
+        given = _targets.find_classes(_targets.as_array(classes).ravel())
         if known is not None and not np.array_equal(known, given):
             raise ValueError(f"classes={given} is not the same as the earlier classes, {known}")
         return given if known is None else known
@@ -152,6 +152,22 @@ class Classifier(ClassifierMixin, Predictor):
         log_probabilities : ndarray of shape (n_samples, n_classes)
         """
         return self._apply(X, Output.LOG_PROBABILITIES)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The weighted share of rows that are classified rightly.
+
+        Parameters
+        ----------
+        X : array-like, frame or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+            Their labels, of any kind that :meth:`fit` takes.
+        sample_weight : array-like of shape (n_samples,), default=None
+
+        Returns
+        -------
+        accuracy : float
+        """
+        return _targets.accuracy(y, self.predict(X), sample_weight)
 
 
 class Regressor(RegressorMixin, Predictor):

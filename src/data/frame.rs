@@ -146,6 +146,7 @@ impl Cells for Chunks<'_> {
 pub struct Column<'a> {
     n_rows: usize,
     cells: Box<dyn Cells + 'a>,
+    has_zone: Option<bool>,
 }
 
 impl std::fmt::Debug for Column<'_> {
@@ -168,7 +169,7 @@ impl<'a> Column<'a> {
     /// Any other storage, such as a field of a slice of structs. `cell` must give the same
     /// value whenever it is asked for a row.
     pub fn from_fn(n_rows: usize, cell: impl Fn(usize) -> Cell<'a> + Send + Sync + 'a) -> Self {
-        Self { n_rows, cells: Box::new(FromFn(cell, PhantomData)) }
+        Self { n_rows, cells: Box::new(FromFn(cell, PhantomData)), has_zone: None }
     }
 
     /// The values of `dictionary` at the integers `codes`. A negative code is a gap.
@@ -183,19 +184,26 @@ impl<'a> Column<'a> {
                 dictionary.n_rows
             )));
         }
-        Ok(Self { n_rows: codes.n_rows, cells: Box::new(Coded { codes, dictionary }) })
+        let (n_rows, has_zone) = (codes.n_rows, dictionary.has_zone);
+        Ok(Self { n_rows, cells: Box::new(Coded { codes, dictionary }), has_zone })
+    }
+
+    /// Says whether the column's dates came with a time zone. A model warns where that differs
+    /// from its training rows, since a local time without its zone is read as UTC.
+    pub fn with_zone(self, has_zone: bool) -> Self {
+        Self { has_zone: Some(has_zone), ..self }
     }
 
     /// The rows of each of `chunks` in turn.
     #[cfg(feature = "python")]
     pub(crate) fn concatenate(chunks: Vec<Self>) -> Self {
-        let mut n_rows = 0;
+        let (mut n_rows, has_zone) = (0, chunks.iter().find_map(|chunk| chunk.has_zone));
         let place = |chunk: Self| {
             n_rows += chunk.n_rows;
             (n_rows - chunk.n_rows, chunk)
         };
         let cells = Box::new(Chunks(chunks.into_iter().map(place).collect()));
-        Self { n_rows, cells }
+        Self { n_rows, cells, has_zone }
     }
 
     pub(super) fn n_rows(&self) -> usize {
@@ -283,6 +291,15 @@ impl<'a> Frame<'a> {
             Storage::Columns(_) => None,
             Storage::Matrix(rows) => Some(rows),
         }
+    }
+
+    /// Whether the column's dates came with a time zone; `None` if it has none, or does not say.
+    #[allow(dead_code)]
+    pub(crate) fn has_zone(&self, column: usize) -> Option<bool> {
+        let Storage::Columns(columns) = &self.0 else { return None };
+        let column = &columns[column];
+        let is_date = |row| matches!(column.cell(row), Cell::Date(seconds) if !seconds.is_nan());
+        column.has_zone.filter(|_| (0..column.n_rows).any(is_date))
     }
 
     pub(super) fn coded(&self, column: usize) -> Option<&Coded<'_>> {

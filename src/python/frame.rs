@@ -56,6 +56,7 @@ pub(super) enum Source<'py> {
         mask: Mask<'py>,
         per_second: i64,
         dates: bool,
+        has_zone: bool,
     },
     /// UTF-8 in Arrow's layout: row `i` runs from `offsets[i]` to `offsets[i + 1]`.
     Text {
@@ -88,6 +89,7 @@ impl<'py> Source<'py> {
                 mask: mask(2)?,
                 per_second: part(3)?.extract::<i64>()?.max(1),
                 dates: part(4)?.extract()?,
+                has_zone: part(5)?.extract()?,
             },
             "text" => Self::Text {
                 offsets: Numbers::new(&part(1)?)?,
@@ -103,9 +105,10 @@ impl<'py> Source<'py> {
     fn column(&self) -> PyResult<Column<'_>> {
         match self {
             Self::Numbers(numbers, mask) => numbers.column(mask),
-            Self::Ticks { ticks, mask, per_second, dates } => {
+            Self::Ticks { ticks, mask, per_second, dates, has_zone } => {
                 let ticks = ticks.as_array();
-                masked(ticks.len(), mask, move |row| tick_cell(ticks[row], *per_second, *dates))
+                let cell = move |row: usize| tick_cell(ticks[row], *per_second, *dates);
+                Ok(masked(ticks.len(), mask, cell)?.with_zone(*has_zone))
             }
             Self::Text { offsets: Numbers::I32(offsets), bytes, mask } => {
                 text_column(flat(offsets)?, flat(bytes)?, mask)
@@ -197,7 +200,15 @@ fn text_column<'a, T: Copy + Sync + Into<i64>>(
     // The text is checked once as a whole, so that a cell costs only a slice.
     let whole = offsets.first().and_then(|_| str::from_utf8(bytes.get(at(0)..at(n_rows))?).ok());
     let Some(whole) = whole else {
-        return Err(Error::Invalid("X has a column of text that is not UTF-8".into()).into());
+        // The bytes under a null may be anything, so each cell is checked as it is read.
+        let text = move |row: usize| str::from_utf8(bytes.get(at(row)..at(row + 1))?).ok();
+        let is_gap = |row| mask.as_ref().is_some_and(|mask| mask.get(row) != Some(&0));
+        return match (0..n_rows).find(|&row| text(row).is_none() && !is_gap(row)) {
+            None => masked(n_rows, mask, move |row| text(row).into()),
+            Some(row) => {
+                Err(Error::Invalid(format!("X has text that is not UTF-8 (first at row {row})")))?
+            }
+        };
     };
     let start = at(0);
     masked(n_rows, mask, move |row| {
@@ -209,6 +220,7 @@ fn text_column<'a, T: Copy + Sync + Into<i64>>(
 pub(super) enum Value {
     Plain(Cell<'static>),
     Text(String),
+    Date { seconds: f64, has_zone: bool },
 }
 
 impl Value {
@@ -227,8 +239,8 @@ impl Value {
         }))
     }
 
-    /// Any other object is for `_cells.plain_cell`, which gives a built-in scalar, or the seconds
-    /// of a date in a tuple, or raises.
+    /// Any other object is for `_cells.plain_cell`, which gives a built-in scalar, or a date's
+    /// parts in a tuple, or raises.
     fn new(object: &Bound<PyAny>, column: usize, row: usize) -> PyResult<Self> {
         static PLAIN_CELL: pyo3::sync::PyOnceLock<Py<PyAny>> = pyo3::sync::PyOnceLock::new();
         if let Some(value) = Self::of_builtin(object) {
@@ -238,7 +250,7 @@ impl Value {
         let plain = plain_cell.call1((object, column, row))?;
         match Self::of_builtin(&plain) {
             Some(value) => Ok(value),
-            None => plain.extract().map(|(seconds,)| Self::Plain(Cell::Date(seconds))),
+            None => plain.extract().map(|(seconds, has_zone)| Self::Date { seconds, has_zone }),
         }
     }
 
@@ -246,6 +258,7 @@ impl Value {
         match self {
             Self::Plain(cell) => *cell,
             Self::Text(text) => Cell::Text(text),
+            Self::Date { seconds, .. } => Cell::Date(*seconds),
         }
     }
 }
@@ -317,7 +330,11 @@ impl Objects {
 
     fn column(&self) -> PyResult<Column<'_>> {
         fn values(values: &[Value]) -> Column<'_> {
-            Column::from_fn(values.len(), |row| values[row].cell())
+            let column = Column::from_fn(values.len(), |row| values[row].cell());
+            match values.iter().find(|value| matches!(value, Value::Date { .. })) {
+                Some(&Value::Date { has_zone, .. }) => column.with_zone(has_zone),
+                _ => column,
+            }
         }
         Ok(match self {
             Self::Numbers(numbers) => Column::new(numbers),

@@ -19,6 +19,25 @@ pub(super) fn run<T: Send>(
     watcher: Option<&Py<PyAny>>,
     job: impl FnOnce(&Context) -> Result<T> + Send,
 ) -> PyResult<T> {
+    keeping_result(job, |job| run_watched(py, threads, watcher, job))
+}
+
+/// A job that has put its result aside, so that the code which runs it is compiled once.
+type Job<'a> = &'a mut (dyn FnMut(&Context) -> Result<()> + Send);
+
+fn keeping_result<T: Send>(
+    job: impl FnOnce(&Context) -> Result<T> + Send,
+    run: impl FnOnce(Job) -> PyResult<()>,
+) -> PyResult<T> {
+    let (mut job, mut result) = (Some(job), None);
+    run(&mut |context| {
+        result = Some(job.take().expect("a job runs once")(context)?);
+        Ok(())
+    })?;
+    Ok(result.expect("a job that succeeded has a result"))
+}
+
+fn run_watched(py: Python, threads: usize, watcher: Option<&Py<PyAny>>, job: Job) -> PyResult<()> {
     let context = &Context::new(threads);
     let poll = |py: Python| {
         py.check_signals()?;
@@ -27,7 +46,7 @@ pub(super) fn run<T: Send>(
             watcher.call1(py, (progress.stage, progress.fraction, progress.score)).map(drop)
         })
     };
-    let result = py.detach(|| {
+    py.detach(|| {
         std::thread::scope(|scope| {
             let (sender, receiver) = channel();
             let worker = std::thread::Builder::new()
@@ -49,8 +68,7 @@ pub(super) fn run<T: Send>(
         })
     })?;
     poll(py)?;
-    context.take_warnings().into_iter().try_for_each(|message| warn(py, message))?;
-    Ok(result)
+    context.take_warnings().into_iter().try_for_each(|message| warn(py, message))
 }
 
 /// Warns at the first line outside the package, which is the user's.
@@ -75,7 +93,7 @@ pub(super) fn run_sized<T: Send>(
     threads: impl FnOnce() -> PyResult<usize>,
     job: impl FnOnce(&Context) -> Result<T> + Send,
 ) -> PyResult<T> {
-    match work.checked_ilog2().unwrap_or(0) {
+    keeping_result(job, |job| match work.checked_ilog2().unwrap_or(0) {
         // Microseconds: less than it may take to get the GIL back.
         ..20 => guarded(|| job(&Context::new(1))),
         20..25 => py.detach(|| guarded(|| job(&Context::new(1)))),
@@ -84,6 +102,6 @@ pub(super) fn run_sized<T: Send>(
             let context = Context::new(threads()?);
             py.detach(|| guarded(|| job(&context)))
         }
-        _ => run(py, threads()?, None, job),
-    }
+        _ => run_watched(py, threads()?, None, job),
+    })
 }

@@ -43,13 +43,12 @@ pub(super) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    // A symbolic link goes on pointing at the model.
-    let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    let path = follow_links(path)?;
     let earlier = fs::metadata(&path).ok().map(require_regular).transpose()?;
     let folder = path.parent().unwrap_or(&path);
     let (temporary, mut file) = create_temporary(folder)?;
     let written = earlier
-        .map_or(Ok(()), |earlier| file.set_permissions(earlier.permissions()))
+        .map_or(Ok(()), |earlier| copy_access(&earlier, &file))
         .and_then(|()| file.write_all(bytes))
         .and_then(|()| file.sync_all());
     drop(file);
@@ -59,6 +58,32 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     // This makes the new name survive a power cut, on the systems that can open a folder.
     File::open(folder).and_then(|folder| folder.sync_all()).ok();
     Ok(())
+}
+
+/// Where a write to `path` would land, whether or not a file is there yet. A symbolic link thus
+/// goes on pointing at the model.
+fn follow_links(path: &Path) -> io::Result<PathBuf> {
+    /// As many as Linux follows.
+    const MOST_LINKS: usize = 40;
+    let mut path = std::path::absolute(path)?;
+    for _ in 0..=MOST_LINKS {
+        let Ok(target) = fs::read_link(&path) else { return Ok(path) };
+        path.pop();
+        path.push(target);
+    }
+    Err(io::Error::other("too many levels of symbolic links"))
+}
+
+/// Lets those who could read the `earlier` file read its replacement.
+fn copy_access(earlier: &fs::Metadata, file: &File) -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        // Only root may give a file away, and others may choose only among their own groups.
+        let (owner, group) = (Some(earlier.uid()), Some(earlier.gid()));
+        fchown(file, owner, group).or_else(|_| fchown(file, None, group)).ok();
+    }
+    file.set_permissions(earlier.permissions())
 }
 
 /// A new file in `folder`, since a rename is atomic only within one file system.

@@ -64,12 +64,20 @@ macro_rules! define_numbers {
                 true
             }
 
-            fn to_list(&self) -> Vec<Value> {
+            pub(super) fn len(&self) -> usize {
                 match self {
-                    $(Self::$variant(values) => {
-                        values.iter().map(|&value| Value::Number(Number::$variant(value))).collect()
-                    })*
+                    $(Self::$variant(values) => values.len()),*
                 }
+            }
+
+            pub(super) fn get(&self, place: usize) -> Number {
+                match self {
+                    $(Self::$variant(values) => Number::$variant(values[place])),*
+                }
+            }
+
+            fn to_list(&self) -> Vec<Value> {
+                (0..self.len()).map(|place| Value::Number(self.get(place))).collect()
             }
 
             /// Appends the little-endian bytes to `out`. Returns the type's name and the length.
@@ -97,6 +105,30 @@ macro_rules! define_numbers {
     };
 }
 for_each_number!(define_numbers);
+
+/// A number in the widest type of its kind, which holds it exactly.
+pub(super) enum Wide {
+    Float(f64),
+    Signed(i64),
+    Unsigned(u64),
+}
+
+impl Number {
+    pub(super) fn widened(self) -> Wide {
+        match self {
+            Self::F32(number) => Wide::Float(number.into()),
+            Self::F64(number) => Wide::Float(number),
+            Self::I8(number) => Wide::Signed(number.into()),
+            Self::I16(number) => Wide::Signed(number.into()),
+            Self::I32(number) => Wide::Signed(number.into()),
+            Self::I64(number) => Wide::Signed(number),
+            Self::U8(number) => Wide::Unsigned(number.into()),
+            Self::U16(number) => Wide::Unsigned(number.into()),
+            Self::U32(number) => Wide::Unsigned(number.into()),
+            Self::U64(number) => Wide::Unsigned(number),
+        }
+    }
+}
 
 /// A list that is being built. It stays a packed array while its items are numbers of one type.
 #[derive(Default)]

@@ -5,7 +5,6 @@ from typing import Any, ClassVar, Generic, NoReturn, TypeVar
 
 import numpy as np
 from dask.base import is_dask_collection
-from sklearn.metrics import accuracy_score
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -216,8 +215,7 @@ def _tally(X: Any, y: Any, sample_weight: Any, model: Any, *, tally: Any) -> tup
 
 def _tally_labels(y: Any, predicted: Any, weights: Any) -> tuple[float]:
     """The weight of the rows that are classified rightly."""
-    labels = _targets.read_labels(y, len(weights))
-    return (accuracy_score(labels, predicted, normalize=False, sample_weight=weights),)
+    return (_targets.accuracy(y, predicted, weights) * weights.sum(),)
 
 
 def _tally_values(y: Any, predicted: Any, weights: Any) -> tuple[float, float, float]:

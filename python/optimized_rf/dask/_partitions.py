@@ -17,6 +17,7 @@ from narwhals.dependencies import is_pandas_dataframe, is_pandas_series
 from scipy import sparse
 from sklearn.utils import _safe_indexing
 
+from .._targets import as_array
 from ._graph import Lazy, Source, Stored, Task, compute, task, unique
 
 # Rows that are already in memory are cut into this many partitions, or more of this length.
@@ -52,7 +53,7 @@ def length(piece: Any) -> int:
 def _indexable(values: Any, name: str) -> Any:
     if sparse.issparse(values):
         return values.tocsr()
-    values = values if hasattr(values, "shape") or isinstance(values, list) else np.asarray(values)
+    values = values if hasattr(values, "shape") or isinstance(values, list) else as_array(values)
     if getattr(values, "shape", None) == ():
         raise ValueError(f"{name} must be an array or a frame, got {values!r}")
     return values
@@ -85,7 +86,7 @@ def cut(values: Any, name: str) -> Pieces:
 
 
 def _splice(spans: list[slice], *pieces: Any) -> Any:
-    parts = [np.asarray(piece)[span] for piece, span in zip(pieces, spans, strict=True)]
+    parts = [as_array(piece)[span] for piece, span in zip(pieces, spans, strict=True)]
     return np.concatenate(parts) if parts else np.empty(0)
 
 

@@ -92,7 +92,9 @@ def _pick(places: NDArray[np.intp], count: int, random: np.random.Generator) -> 
 def _group_labels(groups: Any, n_rows: int) -> NDArray[Any]:
     _targets.read_groups(groups, n_rows)
     # NumPy would read a list of tuples as a matrix.
-    return np.fromiter(groups, object) if isinstance(groups, list) else np.ravel(np.asarray(groups))
+    if isinstance(groups, list):
+        return np.fromiter(groups, object)
+    return _targets.as_array(groups).ravel()
 
 
 def _draw_rows(
