@@ -17,6 +17,8 @@ ARM = "-mthumb -nostartfiles --specs=nano.specs -T cortex_m.ld"
 # every 40 ns. Its 24 bits then hold 20 million instructions.
 QEMU = "qemu-system-arm -display none -serial none -semihosting -icount shift=5"
 INSTRUCTIONS_PER_TICK = 40 / 2**5
+# GCC's names, such as __addsf3 and __fixdfsi, and Arm's, such as __aeabi_fmul and __aeabi_i2d.
+FLOAT_ROUTINE = re.compile(r"__[a-z]+[sd]f([sd][if])?\d?|__aeabi_(c?[fd]\w+|u?[il]2[fd])")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,13 @@ class Run:
     # Bytes of the whole program, the rows included.
     flash: int
     ram: int
+    # The names of all that was linked.
+    symbols: frozenset[str]
+
+    @property
+    def float_routines(self):
+        """Those of the compiler's library that stand in for a floating-point unit."""
+        return sorted(filter(FLOAT_ROUTINE.fullmatch, self.symbols))
 
 
 @dataclass(frozen=True)
@@ -49,13 +58,21 @@ class Board:
         return Path(output_of([compiler, "-print-file-name=libm.a"]).strip()).is_absolute()
 
     def run(self, source, answer, rows, declarations="", flags=STRICT):
-        """Links ``source``, compiled with ``flags``, and evaluates ``answer`` for each row x."""
-        values = ", ".join(map(c_float, np.asarray(rows, np.float32).ravel().tolist()))
+        """Links ``source``, compiled with ``flags``, and evaluates ``answer`` for each row x.
+
+        Rows of int16 get answers of int32, with no float in the rest of the program.
+        """
+        is_whole = np.asarray(rows).dtype == np.int16
+        cell, result = ("int16_t", "int32_t") if is_whole else ("float", "float")
+        cells = np.asarray(rows, np.int16 if is_whole else np.float32)
+        values = ", ".join(map(c_number, cells.ravel().tolist()))
         job = f"""{declarations}
+            typedef {cell} cell;
+            typedef {result} result;
             #define N_ROWS {len(rows)}
             #define N_COLUMNS {len(rows[0])}
             #define ANSWER(x) ({answer})
-            static const float rows[] PROGMEM = {{{values}}};
+            static const cell rows[] PROGMEM = {{{values}}};
         """
         compiler = [f"{self.tools}gcc", *self.flags.split(), *FLAGS.split()]
         with tempfile.TemporaryDirectory() as folder:
@@ -66,14 +83,16 @@ class Board:
             sources = ["main.c", self.support, "model.o"]
             output_of([*compiler, "-std=gnu99", *sources, "-lm", "-o", "job.elf"], folder)
             sizes = output_of([f"{self.tools}size", "job.elf"], folder).splitlines()[1].split()
+            symbols = output_of([f"{self.tools}nm", "job.elf"], folder)
             printed = output_of([*self.emulator.split(), "job.elf"], folder)
         text, data, zeroed = map(int, sizes[:3])
         words = re.findall(r"([0-9a-f]{8}) ([0-9a-f]{8}) ([0-9a-f]{8})", printed)
         if len(words) != len(rows):
             raise RuntimeError(f"the board answered {len(words)} of {len(rows)} rows:\n{printed}")
         bits, ticks, stack = np.array([[int(w, 16) for w in line] for line in words], np.uint32).T
-        answers = bits.copy().view(np.float32)
-        return Run(answers, ticks * INSTRUCTIONS_PER_TICK, stack, text + data, data + zeroed)
+        answers = bits.copy().view(np.int32 if is_whole else np.float32)
+        names = frozenset(line.split()[-1] for line in symbols.splitlines())
+        return Run(answers, ticks * INSTRUCTIONS_PER_TICK, stack, text + data, data + zeroed, names)
 
 
 def cortex_m(flags, machine):
@@ -85,6 +104,8 @@ def cortex_m(flags, machine):
 BOARDS = {
     "Cortex-M4F": cortex_m("-mcpu=cortex-m4 -mfpu=fpv4-sp-d16 -mfloat-abi=hard", "mps2-an386"),
     "Cortex-M3": cortex_m("-mcpu=cortex-m3", "mps2-an385"),
+    # An M3 runs every instruction of an M0.
+    "Cortex-M0": cortex_m("-mcpu=cortex-m0", "mps2-an385"),
     "ATmega328P": Board(
         "avr-",
         "-mmcu=atmega328p",
@@ -95,7 +116,7 @@ BOARDS = {
 }
 
 
-def c_float(value):
+def c_number(value):
     return repr(value).replace("nan", "NAN").replace("inf", "INFINITY")
 
 

@@ -4,7 +4,7 @@ Each of our models is paired with the forest that takes the least flash among th
 as accurate. The figures come from an emulator, so they do not depend on this machine.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import emlearn
 import numpy as np
@@ -25,7 +25,6 @@ TREES = (1, 3, 5, 10, 20, 40, 80)
 LEAVES = (8, 16, 32, 64, 128, 256, 512, 1024)
 # Beyond this, a forest does not fit the megabyte of flash of a large Cortex-M4.
 MOST_LEAVES = 41_000
-DECLARATION = "int model_predict(const float *);"
 
 
 @dataclass(frozen=True)
@@ -71,12 +70,21 @@ def as_int16(X, X_test):
     return [2 * np.rint(16_000 * rows) for rows in scaled]
 
 
-def forest_source(forest, method):
+def like_forest(forests, accuracy):
+    """The one with the fewest leaves that is about as accurate, or as the best of them."""
+    wanted = min(accuracy, max(forest.accuracy for forest in forests)) - MARGIN
+    return min((f for f in forests if f.accuracy >= wanted), key=lambda f: f.n_leaves)
+
+
+def forest_source(forest, method, cell="float"):
     model = RandomForestClassifier()
     model.estimators_ = forest.trees
     width = forest.model.n_features_in_
     call = "forest_predict(" if method == "inline" else "eml_trees_predict(&forest, "
-    return f"""{emlearn.convert(model, method=method).save(name="forest")}
+    source = emlearn.convert(model, method=method).save(name="forest")
+    if cell == "int16_t":
+        return f"{source}\nint model_predict(const int16_t *x) {{ return {call}x, {width}); }}"
+    return f"""{source}
         int model_predict(const float *x) {{
             int16_t values[{width}];
             for (int j = 0; j < {width}; j++) values[j] = (int16_t)x[j];
@@ -85,13 +93,20 @@ def forest_source(forest, method):
     """
 
 
+def run_model(board, source, rows):
+    """A classifier's run, whose flash is what it adds to a program, libraries included."""
+    function = f"int model_predict(const {'int16_t' if rows.dtype == np.int16 else 'float'} *x)"
+    job = ("model_predict(x)", rows, f"{function};", f"-I{emlearn.includedir}")
+    empty = board.run(f"#include <stdint.h>\n{function} {{ return 0; }}", *job)
+    run = board.run(source, *job)
+    return replace(run, flash=run.flash - empty.flash)
+
+
 def costs(source, rows, expected):
-    """The cells of one model's row. Its flash is what it adds to a program, libraries included."""
-    job = ("model_predict(x)", rows, DECLARATION, f"-I{emlearn.includedir}")
-    empty = BOARD.run("int model_predict(const float *x) { return 0; }", *job)
-    run = BOARD.run(source, *job)
+    """The cells of one model's row."""
+    run = run_model(BOARD, source, rows)
     return (
-        f"{(run.flash - empty.flash) / 1000:.1f}",
+        f"{run.flash / 1000:.1f}",
         run.stack.max(),
         f"{run.instructions.mean():,.0f}",
         f"{np.sum(run.answers == expected)}/{len(rows)}",
@@ -107,8 +122,7 @@ def compare(name, X, X_test, y, y_test):
         cells = costs(to_c(model), X_test[:BOARD_ROWS], model.predict(X_test[:BOARD_ROWS]))
         print_row(name, label + " (default)" * (not n_components), f"{accuracy:.3f}", *cells)
 
-        wanted = min(accuracy, max(forest.accuracy for forest in forests)) - MARGIN
-        forest = min((f for f in forests if f.accuracy >= wanted), key=lambda f: f.n_leaves)
+        forest = like_forest(forests, accuracy)
         if forest is shown:
             continue
         shown, rows = forest, whole_test[:BOARD_ROWS]

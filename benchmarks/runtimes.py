@@ -65,10 +65,10 @@ def run_onnx(model, X, **options):
     return answers, probabilities[0] if probabilities else None
 
 
-def compile_c(model):
+def compile_c(model, **options):
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(folder, "model.c"), Path(folder, "model.so")
-        source.write_text(to_c(model))
+        source.write_text(to_c(model, **options))
         flags = [*STRICT.split(), "-Wdouble-promotion", "-O2", "-shared", "-fPIC"]
         subprocess.run(["cc", *flags, source, "-lm", "-o", library], check=True)
         return ctypes.CDLL(str(library))
@@ -100,3 +100,26 @@ def run_c(model, X):
         for row, out in zip(rows, probabilities, strict=True)
     ]
     return model.classes_[places], probabilities
+
+
+def quantize(library, X):
+    """The rows as an integer export takes them."""
+    rows = np.ascontiguousarray(X, dtype=np.float32)
+    whole = np.empty(rows.shape, np.int16)
+    for row, out in zip(rows, whole, strict=True):
+        library.model_quantize(row.ctypes, out.ctypes)
+    return whole
+
+
+def predict_integers(library, rows):
+    """What an integer export returns for rows of int16."""
+    library.model_predict.restype = ctypes.c_int32
+    return np.array([library.model_predict(row.ctypes) for row in rows])
+
+
+def run_integer_c(model, X):
+    library = compile_c(model, integer=True)
+    answers = predict_integers(library, quantize(library, X))
+    if hasattr(model, "classes_"):
+        return model.classes_[answers], None
+    return answers * ctypes.c_float.in_dll(library, "model_unit").value, None

@@ -1,6 +1,7 @@
 /* Prints a line for each row: the answer's bits, the ticks and the bytes of stack, in hexadecimal.
  *
- * job.h defines N_ROWS, N_COLUMNS, the array `rows`, and ANSWER(x), which may change x. */
+ * job.h defines N_ROWS, N_COLUMNS, the array `rows` of type `cell`, and ANSWER(x), which may change
+ * x and is kept as a `result` of 32 bits. */
 
 #include <math.h>
 #include <string.h>
@@ -25,17 +26,17 @@ static void print_word(uint32_t word, char end)
 
 int main(void)
 {
-    static float x[N_COLUMNS];
+    static cell x[N_COLUMNS];
 
     for (long row = 0; row < N_ROWS; row++) {
         uint32_t bits, idle, ticks, stack;
-        float answer;
+        result answer;
 
         memcpy_P(x, rows + row * N_COLUMNS, sizeof x);
         board_paint();
         board_lap();
         idle = board_lap();
-        answer = (float)ANSWER(x);
+        answer = (result)ANSWER(x);
         ticks = board_lap();
         stack = board_stack_pointer() - board_lowest();
         memcpy(&bits, &answer, sizeof bits);

@@ -9,14 +9,14 @@ pub(crate) mod schema;
 pub(crate) mod seen;
 mod split;
 mod targets;
+mod values;
 
 pub(crate) use copies::{add_to_fingerprint, find_copies, fingerprints};
 pub use examples::Examples;
 pub(crate) use examples::{Population, subsample};
 pub use frame::{Cell, Column, Frame};
 pub(crate) use kept::KeptRows;
-pub(crate) use rows::Row;
-pub use rows::{Rows, Values};
+pub use rows::Rows;
 #[cfg(feature = "python")]
 pub(crate) use schema::Field;
 pub use schema::Warning;
@@ -25,3 +25,4 @@ pub(crate) use seen::SeenRows;
 pub(crate) use split::{Partition, Split};
 pub(crate) use targets::Repeats;
 pub use targets::Targets;
+pub use values::Values;

@@ -1,41 +1,11 @@
-//! A borrowed input matrix, dense or sparse, in either precision.
+//! A borrowed input matrix, dense or sparse.
 
 use std::ops::Range;
 
+use super::values::{Values, for_each_non_zero, widened, with_slice};
 use crate::error::{Error, Result, require};
 use crate::limits;
 use crate::simd;
-
-/// The numbers of an input matrix.
-#[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
-pub enum Values<'a> {
-    /// Single precision.
-    F32(&'a [f32]),
-    /// Double precision.
-    F64(&'a [f64]),
-}
-
-impl<'a> From<&'a [f32]> for Values<'a> {
-    fn from(values: &'a [f32]) -> Self {
-        Self::F32(values)
-    }
-}
-
-impl<'a> From<&'a [f64]> for Values<'a> {
-    fn from(values: &'a [f64]) -> Self {
-        Self::F64(values)
-    }
-}
-
-impl Values<'_> {
-    fn len(&self) -> usize {
-        match self {
-            Self::F32(values) => values.len(),
-            Self::F64(values) => values.len(),
-        }
-    }
-}
 
 #[derive(Debug, Clone, Copy)]
 enum Layout<'a> {
@@ -173,21 +143,54 @@ impl<'a> Rows<'a> {
             Layout::ColumnMajor => {
                 buffer.clear();
                 let places = (0..self.n_columns).map(|j| i + j * self.n_rows);
-                match self.values {
-                    Values::F32(values) => buffer.extend(places.map(|at| f64::from(values[at]))),
-                    Values::F64(values) => buffer.extend(places.map(|at| values[at])),
-                }
+                with_slice!(self.values, values => {
+                    buffer.extend(places.map(|at| widened(values[at])));
+                });
                 return Row { columns: None, values: buffer };
             }
         };
-        match self.values {
-            Values::F64(values) => Row { columns, values: &values[span] },
-            Values::F32(values) => {
-                buffer.clear();
-                buffer.extend(values[span].iter().map(|&x| f64::from(x)));
-                Row { columns, values: buffer }
-            }
+        if let Values::F64(values) = self.values {
+            return Row { columns, values: &values[span] };
         }
+        buffer.clear();
+        with_slice!(self.values, values => buffer.extend(values[span].iter().map(|&x| widened(x))));
+        Row { columns, values: buffer }
+    }
+
+    /// The values of dense rows that take a byte each, one row after another.
+    #[inline]
+    fn bytes(&self) -> Option<&'a [u8]> {
+        self.values.bytes().filter(|_| matches!(self.layout, Layout::RowMajor))
+    }
+
+    /// Whether [`for_each_entry`](Self::for_each_entry) passes over zeros.
+    pub(crate) fn skips_zeros(&self) -> bool {
+        self.is_sparse() || self.bytes().is_some()
+    }
+
+    /// The mean number of values that are not zero, if the rows in `span` are bytes.
+    pub(crate) fn non_zero_bytes(&self, span: Range<usize>) -> Option<f64> {
+        let bytes = &self.bytes()?[span.start * self.n_columns..span.end * self.n_columns];
+        // Counts of 8 bits fill a vector best.
+        let count = |bytes: &[u8]| bytes.iter().map(|&byte| byte.min(1)).sum::<u8>();
+        Some(
+            bytes.chunks(128).map(|bytes| f64::from(count(bytes))).sum::<f64>() / span.len() as f64,
+        )
+    }
+
+    /// Calls `visit` in order with the columns and values of row `i`. It may leave zeros out.
+    #[inline]
+    pub(crate) fn for_each_entry(
+        &self,
+        i: usize,
+        buffer: &mut Vec<f64>,
+        mut visit: impl FnMut(usize, f64),
+    ) {
+        let Some(bytes) = self.bytes() else { return self.row(i, buffer).for_each(visit) };
+        let first = i * self.n_columns;
+        for_each_non_zero(&bytes[first..][..self.n_columns], |j| {
+            visit(j, self.values.get(first + j));
+        });
     }
 
     /// The value in one row and column.
@@ -204,10 +207,7 @@ impl<'a> Rows<'a> {
                 }
             }
         };
-        match self.values {
-            Values::F32(values) => values[place].into(),
-            Values::F64(values) => values[place],
-        }
+        self.values.get(place)
     }
 
     /// How many rows to read at a time, so that they stay in the nearest cache.
@@ -222,8 +222,7 @@ impl<'a> Rows<'a> {
         match (self.layout, self.values) {
             (Layout::RowMajor, Values::F64(values)) => return &values[places],
             (Layout::RowMajor, Values::F32(values)) => simd::widen(&values[places], buffer),
-            (_, Values::F64(values)) => self.copy(values, span, buffer),
-            (_, Values::F32(values)) => self.copy(values, span, buffer),
+            _ => with_slice!(self.values, values => self.copy(values, span, buffer)),
         }
         buffer
     }
@@ -237,10 +236,7 @@ impl<'a> Rows<'a> {
         }
         self.touch(ids);
         let ids = ids.iter().map(|&i| i as usize);
-        match self.values {
-            Values::F64(values) => self.copy(values, ids, buffer),
-            Values::F32(values) => self.copy(values, ids, buffer),
-        }
+        with_slice!(self.values, values => self.copy(values, ids, buffer));
         buffer
     }
 
@@ -279,12 +275,9 @@ impl<'a> Rows<'a> {
         };
         for column in [0, self.n_columns - 1] {
             let places = ids.iter().map(|&i| i as usize * row_stride + column * column_stride);
-            std::hint::black_box(match self.values {
-                Values::F32(values) => {
-                    places.fold(0, |bits, at| bits ^ u64::from(values[at].to_bits()))
-                }
-                Values::F64(values) => places.fold(0, |bits, at| bits ^ values[at].to_bits()),
-            });
+            std::hint::black_box(with_slice!(self.values, values => {
+                places.fold(0, |bits, at| bits ^ widened(values[at]).to_bits())
+            }));
         }
     }
 

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::{Bounds, Sentinel, Substitutions, TargetScale};
-use crate::data::{self, Row, Rows};
+use crate::data::{self, Rows};
 use crate::simd::{self, Matrix, Sparse, View};
 
 /// How training turns x into z, and y into standard units.
@@ -50,10 +50,17 @@ fn for_each_outside(values: &[f64], low: &[f64], high: &[f64], mut visit: impl F
     }
 }
 
-/// Calls `visit` in order with every column that the sparse `row` stores or that is `shifted`.
-fn merge(row: &Row, shifted: &[u32], mut visit: impl FnMut(usize, f64)) {
+/// Calls `visit` in order with every column that has an entry in row `i` or is `shifted`.
+#[inline]
+fn merge(
+    rows: &Rows,
+    i: usize,
+    buffer: &mut Vec<f64>,
+    shifted: &[u32],
+    mut visit: impl FnMut(usize, f64),
+) {
     let mut shifted = shifted.iter().map(|&j| j as usize).peekable();
-    row.for_each(|column, x| {
+    rows.for_each_entry(i, buffer, |column, x| {
         while let Some(j) = shifted.next_if(|&j| j <= column) {
             if j < column {
                 visit(j, 0.0);
@@ -108,11 +115,11 @@ impl Encoding {
         ids: impl Iterator<Item = usize>,
         mut visit: impl FnMut(&[(u32, f64)]),
     ) {
-        let shifted = if rows.is_sparse() { shifted_columns(&self.center) } else { Vec::new() };
+        let shifted = if rows.skips_zeros() { shifted_columns(&self.center) } else { Vec::new() };
         let (mut buffer, mut entries) = (Vec::new(), Vec::new());
         for i in ids {
             entries.clear();
-            let mut add = |j: usize, x: f64| {
+            let add = |j: usize, x: f64| {
                 if x != self.center[j] {
                     let z = match Sentinel::find(&self.sentinels, j, x) {
                         Some(at) => self.sentinels[at].stand_in,
@@ -121,9 +128,9 @@ impl Encoding {
                     entries.extend((z != 0.0).then_some((j as u32, z)));
                 }
             };
-            match rows.row(i, &mut buffer) {
-                row if rows.is_sparse() => merge(&row, &shifted, add),
-                row => row.for_each(&mut add),
+            match shifted.is_empty() {
+                true => rows.for_each_entry(i, &mut buffer, add),
+                false => merge(rows, i, &mut buffer, &shifted, add),
             }
             visit(&entries);
         }
@@ -234,10 +241,14 @@ impl Block {
         let mut buffer = Vec::new();
         self.is_sparse = true;
         self.sparse.clear();
-        if rows.is_sparse() {
+        let are_few = |filled: f64| {
+            let shifted = center.iter().filter(|&&center| center != 0.0).count();
+            Self::pays_to_skip(filled + shifted as f64, center.len())
+        };
+        if rows.is_sparse() || rows.non_zero_bytes(span.clone()).is_some_and(are_few) {
             let (shifted, mut entries) = (shifted_columns(center), Vec::new());
             for i in span {
-                merge(&rows.row(i, &mut buffer), &shifted, |j, x| {
+                merge(rows, i, &mut buffer, &shifted, |j, x| {
                     let x = substitutions.apply(j, x);
                     entries.push((j as u32, (x - center[j]) as f32))
                 });

@@ -18,26 +18,43 @@ pub(super) fn flat<'a, T: Element, D: numpy::ndarray::Dimension>(
     Ok(array.as_slice()?)
 }
 
-/// Values in either precision.
-pub(super) enum Floats<'py, D: numpy::ndarray::Dimension> {
+/// An array of one of the types that are read in place.
+pub(super) enum Numbers<'py, D: numpy::ndarray::Dimension> {
     F64(PyReadonlyArray<'py, f64, D>),
     F32(PyReadonlyArray<'py, f32, D>),
+    U8(PyReadonlyArray<'py, u8, D>),
+    I8(PyReadonlyArray<'py, i8, D>),
+    /// As bytes, since NumPy's booleans may hold any, and Rust's may not.
+    Bool(PyReadonlyArray<'py, u8, D>),
 }
 
-impl<'py, D: numpy::ndarray::Dimension> Floats<'py, D> {
-    /// `None` for anything but a contiguous, aligned array of native floats.
+impl<'py, D: numpy::ndarray::Dimension> Numbers<'py, D> {
+    /// `None` for anything but a contiguous, aligned array of such a type.
     pub fn borrow(object: &Bound<'py, PyAny>) -> Option<Self> {
-        let floats = match object.cast::<numpy::PyArray<f64, D>>() {
-            Ok(array) => Self::F64(array.try_readonly().ok()?),
-            Err(_) => Self::F32(object.cast::<numpy::PyArray<f32, D>>().ok()?.try_readonly().ok()?),
+        fn typed<'py, T: Element, D: numpy::ndarray::Dimension>(
+            object: &Bound<'py, PyAny>,
+        ) -> Option<PyReadonlyArray<'py, T, D>> {
+            object.cast::<numpy::PyArray<T, D>>().ok()?.try_readonly().ok()
+        }
+        let booleans = || {
+            let array = object.cast::<numpy::PyArray<bool, D>>().ok()?;
+            typed(&array.call_method1("view", (u8::get_dtype(object.py()),)).ok()?)
         };
-        floats.values().is_ok().then_some(floats)
+        let numbers = (typed(object).map(Self::F64))
+            .or_else(|| typed(object).map(Self::F32))
+            .or_else(|| typed(object).map(Self::U8))
+            .or_else(|| typed(object).map(Self::I8))
+            .or_else(|| booleans().map(Self::Bool))?;
+        numbers.values().is_ok().then_some(numbers)
     }
 
     pub fn values(&self) -> PyResult<Values<'_>> {
         Ok(match self {
             Self::F64(array) => flat(array)?.into(),
             Self::F32(array) => flat(array)?.into(),
+            Self::U8(array) => flat(array)?.into(),
+            Self::I8(array) => flat(array)?.into(),
+            Self::Bool(array) => Values::Bool(flat(array)?),
         })
     }
 
@@ -45,14 +62,16 @@ impl<'py, D: numpy::ndarray::Dimension> Floats<'py, D> {
         match self {
             Self::F64(array) => array.as_untyped(),
             Self::F32(array) => array.as_untyped(),
+            Self::U8(array) | Self::Bool(array) => array.as_untyped(),
+            Self::I8(array) => array.as_untyped(),
         }
     }
 }
 
 /// A dense matrix, or the (values, columns, offsets, number of columns) of a CSR one.
 pub(super) enum Input<'py> {
-    Dense(Floats<'py, numpy::Ix2>),
-    Sparse(Floats<'py, numpy::Ix1>, PyReadonlyArray1<'py, i32>, PyReadonlyArray1<'py, i64>, usize),
+    Dense(Numbers<'py, numpy::Ix2>),
+    Sparse(Numbers<'py, numpy::Ix1>, PyReadonlyArray1<'py, i32>, PyReadonlyArray1<'py, i64>, usize),
 }
 
 impl<'py> FromPyObject<'_, 'py> for Input<'py> {
@@ -60,19 +79,19 @@ impl<'py> FromPyObject<'_, 'py> for Input<'py> {
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         Self::borrow(&object).ok_or_else(|| {
-            PyTypeError::new_err("expected a contiguous float matrix, or the parts of a CSR one")
+            PyTypeError::new_err("expected a contiguous matrix, or the parts of a CSR one")
         })
     }
 }
 
 impl<'py> Input<'py> {
     pub fn borrow(object: &Bound<'py, PyAny>) -> Option<Self> {
-        if let Some(values) = Floats::borrow(object) {
+        if let Some(values) = Numbers::borrow(object) {
             return Some(Self::Dense(values));
         }
         let (values, columns, offsets, n_columns): (Bound<PyAny>, _, _, _) =
             object.extract().ok()?;
-        Some(Self::Sparse(Floats::borrow(&values)?, columns, offsets, n_columns))
+        Some(Self::Sparse(Numbers::borrow(&values)?, columns, offsets, n_columns))
     }
 
     /// Whether there are rows, of `width` columns.
@@ -98,7 +117,7 @@ impl<'py> Input<'py> {
     }
 
     pub fn is_single_precision(&self) -> bool {
-        matches!(self, Self::Dense(Floats::F32(_)) | Self::Sparse(Floats::F32(_), ..))
+        matches!(self, Self::Dense(Numbers::F32(_)) | Self::Sparse(Numbers::F32(_), ..))
     }
 }
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import __version__
+from ._c_integer import export_integers
 from ._c_source import Source, number, string
 from ._c_tabular import add_column_maps
-from ._model import Centering, Member, Model, Regression, Softmax, is_exportable, read_model, unwrap
+from ._model import Centering, Member, Model, Regression, Softmax, is_exportable, is_tabular, read_model, unwrap
 from ._precision import columns_problem, split, target_problem, unresolved_columns, warn
 
 # Those of C23, which hold those of C99.
@@ -25,7 +26,7 @@ _KEYWORDS = re.compile(
 _BLOCK = 8
 
 
-def to_c(model: Any, name: str = "model") -> str:
+def to_c(model: Any, name: str = "model", integer: bool = False) -> str:
     """Write a fitted estimator as one C99 file that needs no heap, no double and only libm.
 
     The file defines these, with ``name`` in the place of ``NAME``::
@@ -48,12 +49,27 @@ def to_c(model: Any, name: str = "model") -> str:
     A tabular model takes NaN for a gap, and a date as seconds since 1970 in UTC. A row that
     ``predict`` would refuse, for infinity or NaN, gives -1 or NaN.
 
+    With ``integer=True`` prediction uses no floating point and no library. The names of the
+    columns and labels stay, and the functions are::
+
+        /* x[j] is (raw[j] - NAME_offsets[j]) / NAME_steps[j], rounded. */
+        void NAME_quantize(const float *raw, int16_t *x);
+
+        /* A classifier. */
+        int NAME_predict(const int16_t *x);
+
+        /* A regressor, in multiples of NAME_unit. */
+        int32_t NAME_predict(const int16_t *x);
+
     Parameters
     ----------
     model : estimator or fitted search
         Any of the classifiers and regressors. For a pipeline, see :func:`to_onnx`.
     name : str, default="model"
         The prefix of every name in the file: a C identifier, in ASCII.
+    integer : bool, default=False
+        Whether to predict in integers, for a chip without a floating-point unit. It takes
+        ``OptimizedRFClassifier`` and ``OptimizedRFRegressor``.
 
     Returns
     -------
@@ -64,6 +80,8 @@ def to_c(model: Any, name: str = "model") -> str:
     -----
     UserWarning
         Where float32 cannot resolve a column or the target, or a C string cannot hold a level.
+        With ``integer=True``, also where 16 bits cannot resolve a column, and where the integer
+        arithmetic disagrees with the model on probe rows.
 
     Examples
     --------
@@ -86,9 +104,21 @@ def to_c(model: Any, name: str = "model") -> str:
             "name must be a C identifier (ASCII letters, digits and _, with no digit first, and "
             f"no keyword), got {name!r}"
         )
+    if not isinstance(integer, bool | np.bool_):
+        raise TypeError(f"integer must be True or False, got {integer!r}")
+    if integer and is_tabular(estimator):
+        raise ValueError(
+            "integer=True takes a model of numbers, OptimizedRFClassifier or OptimizedRFRegressor, "
+            f"got a {type(estimator).__name__}; a tabular model exports with integer=False"
+        )
     final = read_model(estimator)
-    unresolved = unresolved_columns(final, exact_dates=False)
-    warn(columns_problem(unresolved), target_problem(final), _level_problem(final))
+    coarse_input = columns_problem(unresolved_columns(final, exact_dates=False))
+    coarse_target = target_problem(final)
+    if integer:
+        exported = export_integers(estimator, final, name)
+        warn(coarse_input, exported.problem)
+        return exported.text
+    warn(coarse_input, coarse_target, _level_problem(final))
     return _write(final, name)
 
 
@@ -106,7 +136,8 @@ def _level_problem(model: Model) -> str | None:
 def _write(model: Model, name: str) -> str:
     source = Source(name, n_columns=len(model.columns), n_scores=len(model.intercept))
     columns = [f"{string(c.name)} /* {j}: a {c.kind} */" for j, c in enumerate(model.columns)]
-    source.add("header", version=__version__, columns=columns)
+    source.add("header", version=__version__)
+    source.add("columns", columns=columns)
     source.add("waves")
     if isinstance(model.encoder, Centering):
         _add_centering(source, model.encoder, model.members[0], model.intercept)
@@ -156,11 +187,11 @@ def _add_centering(
 
 
 def _add_classifier(source: Source, link: Softmax, n_scores: int) -> None:
+    source.add("labels", n_classes=len(link.classes), labels=list(map(string, link.classes)))
     source.add(
         "classifier",
         n_classes=len(link.classes),
         first_scored=len(link.classes) - n_scores,
-        labels=[string(label) for label in link.classes],
         temperature=number(link.temperature),
     )
 

@@ -1,6 +1,7 @@
 """A C file under construction, from the pieces in templates/."""
 
 import textwrap
+from collections.abc import Callable
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -50,13 +51,22 @@ class Source:
         """The name of a constant array of ``values``. Equal arrays are stored once."""
         # C has no empty arrays.
         values = rounded(values).ravel() if values.size else np.zeros(1, np.float32)
-        key = values.tobytes()
+        return self._array(role, "float", values, _literal)
+
+    def integers(self, role: str, values: NDArray[Any], kind: type[np.signedinteger[Any]]) -> str:
+        """As `floats`, for values that ``kind`` holds."""
+        return self._array(role, f"{kind.__name__}_t", values.astype(kind).ravel(), str)
+
+    def _array(
+        self, role: str, kind: str, values: NDArray[Any], literal: Callable[[Any], str]
+    ) -> str:
+        key = kind.encode() + values.tobytes()
         if key not in self._arrays:
             name = self._arrays[key] = f"{self.name}_{role}{len(self._arrays)}"
             self.flash_bytes += values.nbytes
-            items = _indented(lines([_literal(value) for value in values], 6), ",\n")
+            items = _indented(lines(list(map(literal, values)), 24 // values.itemsize), ",\n")
             self._definitions.append(
-                f"static const float {name}[{len(values)}] {self.name}_FLASH = {{\n{items}\n}};\n"
+                f"static const {kind} {name}[{len(values)}] {self.name}_FLASH = {{\n{items}\n}};\n"
             )
         return self._arrays[key]
 

@@ -138,16 +138,21 @@ def columns_problem(labels: list[str]) -> str | None:
     """What to tell the user of unresolved columns, if there are any."""
     if not labels:
         return None
-    labels = list(dict.fromkeys(labels))
-    named = ", ".join(labels[:_COLUMNS_NAMED])
-    if len(labels) > _COLUMNS_NAMED:
-        named += f" and {len(labels) - _COLUMNS_NAMED} more"
     return (
-        f"float32 input cannot resolve column{'s' * (len(labels) > 1)} {named}: the offset is "
+        f"float32 input cannot resolve {named_columns(labels)}: the offset is "
         "large against the spread, so the exported model may disagree with predict. Subtract a "
         "constant in float64, or round a date to five minutes, both before fitting and before "
         "calling the exported model."
     )
+
+
+def named_columns(labels: list[str]) -> str:
+    """The first few, as a message names them."""
+    labels = list(dict.fromkeys(labels))
+    named = ", ".join(labels[:_COLUMNS_NAMED])
+    if len(labels) > _COLUMNS_NAMED:
+        named += f" and {len(labels) - _COLUMNS_NAMED} more"
+    return f"column{'s' * (len(labels) > 1)} {named}"
 
 
 def warn(*problems: str | None) -> None:

@@ -66,16 +66,19 @@ def typical_rows(steps: list[Any]) -> Rows:
     return np.vstack([rows, _sprinkled(rng, rows[:_ROWS_PER_KIND], np.nan)])
 
 
+def likely_spreads(frequencies: NDArray[Any]) -> Rows:
+    """For each column, far enough from the centre that a row turns the phases a radian or two."""
+    rates = phase_rates(frequencies)
+    return 2 / np.where(rates > 0, rates * np.sqrt(np.count_nonzero(rates)), np.inf)
+
+
 def _before(rng: np.random.Generator, steps: list[Any], rows: Rows) -> Rows:
     """An input for ``steps`` whose output is about ``rows``, as far as they can be inverted."""
     for step in reversed(steps):
         width: Any = getattr(input_reader(step), "n_features_in_", rows.shape[1])
         shape = (len(rows), int(width))
         if is_exportable(step) or type(step) is OptimizedRFSampler:
-            # Far enough from the centre to turn the phases by a radian or two.
-            rates = phase_rates(step.frequencies_)
-            spreads = 2 / np.where(rates > 0, rates * np.sqrt(np.count_nonzero(rates)), np.inf)
-            rows = step.center_ + spreads * rng.normal(size=shape)
+            rows = step.center_ + likely_spreads(step.frequencies_) * rng.normal(size=shape)
         elif type(step) is ColumnTransformer:
             inputs, weights = np.zeros(shape), step.transformer_weights or {}
             for name, inner, columns in branches(step):
