@@ -114,6 +114,26 @@ impl Error {
         Self::Invalid(format!("the model is damaged: {reason}"))
     }
 
+    /// Results of a distributed round that are not of one model.
+    #[cfg(feature = "python")]
+    pub(crate) fn mismatch() -> Self {
+        Self::damaged("the partitions' results do not fit together")
+    }
+
+    /// The same complaint of `X`, about the argument `input`.
+    pub(crate) fn about(mut self, input: &'static str) -> Self {
+        match &mut self {
+            Self::Value { input: name, .. } => *name = input,
+            Self::Column { problem: text, .. } | Self::Invalid(text) => {
+                if let Some(rest) = text.strip_prefix("X ") {
+                    *text = format!("{input} {rest}");
+                }
+            }
+            _ => {}
+        }
+        self
+    }
+
     /// Training that has left the finite numbers.
     pub(crate) fn diverged() -> Self {
         Self::Invalid("training diverged; check the weights and y".into())

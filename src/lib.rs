@@ -10,6 +10,7 @@
 #![doc = include_str!("../examples/rings.rs")]
 //! ```
 
+mod arrays;
 mod context;
 mod data;
 mod encode;
@@ -17,8 +18,8 @@ mod error;
 mod estimator;
 mod limits;
 mod linalg;
-mod loss;
 mod model;
+mod objective;
 mod parameters;
 #[cfg(feature = "python")]
 mod python;
@@ -29,13 +30,17 @@ mod search;
 mod simd;
 mod storage;
 mod train;
+mod validation;
 
+pub use arrays::Element;
 pub use context::{Context, Progress};
 pub use data::{Cell, Column, Frame, Warning};
 pub use data::{Examples, Rows, Targets, Values};
-pub use encode::Substitution;
+pub use encode::{ColumnReport, Substitution};
 pub use error::{Error, Result};
 pub use estimator::{BatchReport, Features, Fit, TabularFit};
 pub use model::{FeatureMap, Model, TabularModel};
+pub use ndarray;
+pub use objective::Loss;
 pub use parameters::{Gamma, Parameters, Sampler, Solver, TabularParameters};
 pub use storage::{Estimator, Label, SavedModel};

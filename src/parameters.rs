@@ -2,6 +2,7 @@
 
 use crate::error::{Result, require, require_positive};
 use crate::limits;
+use crate::objective::Loss;
 use crate::quantum::Simulator;
 
 /// The bandwidths γⱼ of the kernel exp(−Σⱼ γⱼ (xⱼ − x′ⱼ)²).
@@ -70,6 +71,8 @@ pub struct Parameters {
     pub fit_intercept: bool,
     /// The same seed gives the same model on one machine, on any number of threads.
     pub seed: u64,
+    /// What a regressor minimises. Any but the default needs refinement.
+    pub loss: Loss,
 }
 
 impl Default for Parameters {
@@ -88,6 +91,7 @@ impl Default for Parameters {
             shuffle: true,
             fit_intercept: true,
             seed: 0,
+            loss: Loss::default(),
         }
     }
 }
@@ -114,6 +118,13 @@ impl Parameters {
                 " for the ridge solver",
             )?;
         }
+        self.loss.validate()?;
+        require(
+            self.loss == Loss::SquaredError || (self.refine && self.solver == Solver::Sgd),
+            "loss",
+            r#""squared_error" with refine=False or solver="ridge", which are least squares"#,
+            self.loss.name(),
+        )?;
         require_count("max_samples", self.max_samples, limits::SAMPLES, "")?;
         require_count("max_iter", self.max_iter, limits::PASSES, "")?;
         require((0.0..=1.0).contains(&self.q_min), "q_min", "from 0 to 1", self.q_min)?;
@@ -158,6 +169,16 @@ pub struct TabularParameters {
     pub max_iter: Option<usize>,
     /// The same seed gives the same model on one machine, on any number of threads.
     pub seed: u64,
+    /// What a regressor minimises.
+    pub loss: Loss,
+    /// For each column, whether its spelling is read as text. `None` reads those whose spelling
+    /// says something of the target, and an empty list none.
+    pub text: Option<Vec<bool>>,
+    /// A column of dates or numbers that orders the rows. The model is then for later ones.
+    pub time_column: Option<usize>,
+    /// For each column, 1 where a greater value never lowers the prediction, −1 where it never
+    /// raises it, and otherwise 0. It may be empty.
+    pub monotonic: Vec<i8>,
     pub(crate) ablation: Ablation,
 }
 
@@ -178,6 +199,10 @@ impl Default for TabularParameters {
             sampler: Sampler::Plain,
             max_iter: None,
             seed: 0,
+            loss: Loss::default(),
+            text: None,
+            time_column: None,
+            monotonic: Vec::new(),
             ablation: Ablation::default(),
         }
     }
@@ -189,6 +214,9 @@ impl TabularParameters {
         require_count("n_components", self.n_components, limits::COMPONENTS, "")?;
         require_count("n_members", self.n_members, limits::MEMBERS, "")?;
         require_count("max_iter", self.max_iter, limits::PASSES, "")?;
+        self.loss.validate()?;
+        let odd = self.monotonic.iter().find(|sign| !(-1..=1).contains(*sign));
+        odd.map_or(Ok(()), |sign| require(false, "monotonic_cst", "made of 1, -1 and 0", sign))?;
         let is_classical = !matches!(self.sampler, Sampler::Quantum(_));
         require(is_classical, "sampler", r#""leverage" or "plain""#, "quantum")
     }

@@ -14,14 +14,16 @@ LAYERS = [
     "linalg",
     "data",
     "encode",
-    "loss",
+    "objective",
     "model",
     "quantum",
     "parameters",
     "sampling",
     "train",
+    "validation",
     "search",
     "estimator",
+    "arrays",
     "storage",
     "python",
 ]
@@ -42,8 +44,10 @@ def imported_layers(source):
 
 
 def test_imports_are_found_in_every_form():
-    source = "use crate::train::Weights;\nuse crate::{Fit, loss::{Link, Loss}}; // crate::python"
-    assert imported_layers(source) == {"train", "estimator", "loss"}
+    source = (
+        "use crate::train::Weights;\nuse crate::{Fit, objective::{Link, Loss}}; // crate::python"
+    )
+    assert imported_layers(source) == {"train", "estimator", "objective"}
 
 
 def test_no_folder_imports_one_that_imports_it():

@@ -1,20 +1,26 @@
 """What every estimator shares: all-or-nothing fitting, and the stored format."""
 
 import os
+import re
 from abc import ABCMeta, abstractmethod
 from functools import cache
 from inspect import signature
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
 
 from . import _parameters, _storage
 from ._core import FORMAT_VERSION, Output, Targets
 from ._progress import Watcher, progress_bar
 
 _Estimator = TypeVar("_Estimator", bound="Estimator")
+
+
+# What ``fit`` was given as ``X_val``, ``y_val`` and ``sample_weight_val``.
+Validation: TypeAlias = tuple[Any, Any, Any]
 
 
 @cache
@@ -51,6 +57,10 @@ class Estimator(BaseEstimator, metaclass=ABCMeta):
 
         Without ``draw``, the generator of ``random_state`` stays where it is.
         """
+
+    def _stored_settings(self) -> Any:
+        """The settings that a file gives to Rust."""
+        return self._read_settings(draw=False)
 
     @classmethod
     @abstractmethod
@@ -168,11 +178,64 @@ class Predictor(Estimator):
     def _apply(self, X: Any, output: Output) -> NDArray[Any]:
         """The ``output`` for each row, with each class as its place in ``classes_``."""
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any, **more: Any) -> None:
+    @abstractmethod
+    def _explain(self, X: Any, background: Any) -> NDArray[np.float64]:
+        """The contributions, with a last axis of scores."""
+
+    @property
+    @abstractmethod
+    def _trained(self) -> Any:
+        """The native object that knows the ``loss`` that was trained, and its ``loss_name``."""
+
+    def _has_quantile_list(self) -> bool:
+        """Whether a single level still gets an axis of its own."""
+        return False
+
+    def contributions(self, X: Any, background: Any = None) -> NDArray[np.float64]:
+        """Each column's part in each row's answer, as exact Shapley values.
+
+        A row sums to its ``decision_function``, or to a regressor's prediction before any
+        exponential or clipping. A date or a text is one column. Absent columns are drawn each on
+        its own, so correlated columns get what the model takes from each, and no more.
+
+        Parameters
+        ----------
+        X : array-like, frame or sparse matrix of shape (n_samples, n_features)
+        background : like ``X``, default=None
+            The rows that absent columns are drawn from. By default, a summary of the training rows.
+
+        Returns
+        -------
+        values : ndarray of shape (n_samples, n_features + 1) or (..., n_scores)
+            The last column is the baseline. Several classes or quantiles add a last axis.
+        """
+        check_is_fitted(self)
+        values = self._explain(X, background)
+        return values if values.shape[2] > 1 or self._has_quantile_list() else values[:, :, 0]
+
+    def _read_validation(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Targets] | None:
+        """The validation rows and targets, once the training ones have been read."""
+        if X is None and y is None and sample_weight is None:
+            return None
+        if X is None or y is None:
+            raise ValueError("X_val and y_val must be passed together")
+        try:
+            rows, n_rows = self._read_rows(X, reset=False)
+            targets = self._read_targets(y, n_rows, sample_weight, stream=True)
+            targets.check()
+        except ValueError as error:
+            message, count = re.subn(r"\b(X|y|sample_weight)\b(?!')", r"\1_val", str(error))
+            raise ValueError(message if count else f"In X_val and y_val: {message}") from None
+        return rows, targets
+
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, validation: Validation, **more: Any
+    ) -> None:
         """Fits from scratch. ``more`` goes on to ``_train``."""
         draft, settings = self._draft(), self._read_settings()
         rows, n_rows = draft._read_rows(X, reset=True)
         targets = draft._read_targets(y, n_rows, sample_weight, groups, stream=False)
+        more["validation"] = draft._read_validation(*validation)
         with progress_bar(self.verbose, self._score_name) as watcher:
             attributes = draft._train(rows, targets, settings, watcher, stream=False, **more)
         self._adopt(draft, attributes)

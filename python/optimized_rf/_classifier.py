@@ -97,7 +97,8 @@ class OptimizedRFClassifier(Classifier, FourierPredictor):
         ``decay``, ``hard_margin``, ``whitened``, ``n_iter``), its held-out ``accuracy`` and
         ``brier_score``, and whether it was ``chosen``.
     training_curve_ : ndarray of shape (n_points, 2)
-        The passes of the final run so far, and the mean squared error while training. After
+        The passes of the final run so far, and the log loss while training, or for fixed
+        features the squared error. After
         ``partial_fit``, the calls so far. The ridge solver has no points.
     feature_importances_ : ndarray of shape (n_features_in_,)
         Each column's share in the probabilities. The shares sum to 1.

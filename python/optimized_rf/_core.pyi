@@ -11,8 +11,6 @@ from ._progress import Watcher
 
 _Label: TypeAlias = bool | int | float | str
 _Path: TypeAlias = str | os.PathLike[str]
-# A whitening's map, and its inverse.
-_Whitening: TypeAlias = list[NDArray[np.float32]]
 
 __version__: str
 FORMAT_VERSION: int
@@ -46,6 +44,16 @@ class Targets:
         weights: NDArray[np.float64] | None = None,
         groups: NDArray[np.uint32] | None = None,
     ) -> Self: ...
+    def check(self) -> None: ...
+
+@final
+class Loss:
+    levels: list[float]
+    def __new__(cls, name: str, levels: list[float], power: float) -> Self: ...
+    def to_parameters(self) -> dict[str, Any]: ...
+    def mean(self, targets: Targets) -> tuple[float, float]: ...
+    @staticmethod
+    def from_bytes(stored: bytes) -> Loss: ...
 
 @final
 class Simulator:
@@ -67,6 +75,7 @@ class Settings:
     max_iter: int | None
     shuffle: bool
     fit_intercept: bool
+    loss: Loss
     seed: int
     threads: int
     def __new__(
@@ -86,8 +95,8 @@ class Settings:
         max_iter: int | None = None,
         shuffle: bool = True,
         fit_intercept: bool = True,
+        loss: Loss | None = None,
     ) -> Self: ...
-    def replace(self, *, seed: int | None = None, threads: int | None = None) -> Settings: ...
     @staticmethod
     def from_bytes(stored: bytes) -> Settings: ...
 
@@ -126,6 +135,7 @@ class Model:
     coefficients: NDArray[Any]
     intercept: NDArray[Any]
     temperature: float | None
+    link: str
     @staticmethod
     def classifier(
         map: FeatureMap,
@@ -135,7 +145,12 @@ class Model:
         n_classes: int,
     ) -> Model: ...
     @staticmethod
-    def regressor(map: FeatureMap, coefficients: ArrayLike, intercept: ArrayLike) -> Model: ...
+    def regressor(
+        map: FeatureMap, coefficients: ArrayLike, intercept: ArrayLike, state: TrainingState
+    ) -> Model: ...
+    def contributions(
+        self, state: TrainingState, x: Rows, background: Rows | None, threads: int
+    ) -> NDArray[np.float64]: ...
     def predict(
         self, x: object, output: Output, threads: Callable[[], int]
     ) -> NDArray[Any] | None: ...
@@ -145,6 +160,8 @@ class Model:
 @final
 class TrainingState:
     refined: bool
+    loss: Loss | None
+    loss_name: str
     def check(self, model: Model) -> None: ...
     def to_bytes(self) -> bytes: ...
     @staticmethod
@@ -197,29 +214,52 @@ class SavedModel:
 
 @final
 class Checkpoint:
-    model: Model
-    state: TrainingState
-    def __new__(cls, model: Model, state: TrainingState) -> Self: ...
-    def train(
-        self,
+    @staticmethod
+    def plan(
         x: Rows,
         targets: Targets,
         settings: Settings,
         *,
+        unlabeled: Rows | None,
+        validation: tuple[Rows, Targets] | None,
+        n_rows: int,
+        unit: float,
+        watcher: Watcher | None,
+    ) -> tuple[Fit, Checkpoint]: ...
+    @staticmethod
+    def of_members(
+        pilot: TabularFit,
+        summary: TableSummary,
+        *,
+        growth: float,
+        keeps_calibration: bool,
+        seed: int,
+    ) -> Checkpoint: ...
+    def train(
+        self,
+        x: object,
+        targets: Targets,
+        *,
         span: tuple[float, float],
         shares: NDArray[np.float64],
-        whitening: _Whitening | None,
+        seed: int,
+        threads: int,
     ) -> tuple[Checkpoint, float | None]: ...
     def merge(self, other: Checkpoint, share: float) -> Checkpoint: ...
     def advance(self, start: Checkpoint, share: float) -> Checkpoint: ...
-    def finish(self, x: Rows, targets: Targets, *, n_rows: int, threads: int) -> Checkpoint: ...
+    def finish(
+        self,
+        pilot: Fit | TabularFit,
+        x: object,
+        targets: Targets,
+        *,
+        n_rows: int,
+        mean: float,
+        history: tuple[int, list[list[float]]],
+        threads: int,
+    ) -> Fit | TabularFit: ...
     @staticmethod
     def from_bytes(stored: bytes) -> Checkpoint: ...
-
-@final
-class Plan:
-    fit: Fit
-    whitening: _Whitening | None
 
 def sample(x: Rows, settings: Settings) -> Features: ...
 def fit(
@@ -228,6 +268,7 @@ def fit(
     settings: Settings,
     *,
     unlabeled: Rows | None = None,
+    validation: tuple[Rows, Targets] | None = None,
     stream: bool = False,
     watcher: Watcher | None = None,
 ) -> Fit: ...
@@ -246,16 +287,6 @@ def save(
 ) -> None: ...
 def load(path: _Path) -> SavedModel: ...
 def check_partition(x: Rows, targets: Targets, settings: Settings) -> None: ...
-def plan_rounds(
-    x: Rows,
-    targets: Targets,
-    settings: Settings,
-    *,
-    unlabeled: Rows | None,
-    n_rows: int,
-    unit: float,
-    watcher: Watcher | None,
-) -> Plan: ...
 def read_fields(training: object, categorical: list[bool], x: object) -> dict[str, Any]: ...
 def degrees_of_freedom(
     x: Rows, gamma: list[float], alphas: list[float], threads: int
@@ -291,7 +322,20 @@ class TabularSettings:
         sampler: str,
         seed: int,
         threads: int,
+        loss: Loss | None = None,
     ) -> TabularSettings: ...
+    def with_columns(
+        self,
+        *,
+        categorical: list[bool],
+        text: list[bool] | None,
+        time_column: int | None,
+        monotonic: list[int],
+    ) -> TabularSettings: ...
+    @property
+    def loss(self) -> Loss: ...
+    @property
+    def time_column(self) -> int | None: ...
     @property
     def threads(self) -> int: ...
     def without(self, *, curves: bool, additive: bool) -> TabularSettings: ...
@@ -302,7 +346,17 @@ class TabularFit:
     def predict(
         self, x: object, output: Output, threads: Callable[[], int]
     ) -> tuple[NDArray[Any], list[_Note]]: ...
+    def contributions(
+        self, x: object, background: object, threads: int
+    ) -> tuple[NDArray[np.float64], list[_Note]]: ...
     def describe(self) -> dict[str, Any]: ...
+    def read_fields(self, x: Any) -> list[NDArray[np.float64]]: ...
+    @property
+    def columns(self) -> list[tuple[str, str]]: ...
+    @property
+    def loss(self) -> Loss | None: ...
+    @property
+    def loss_name(self) -> str: ...
     @property
     def is_numeric(self) -> bool: ...
     @property
@@ -332,16 +386,9 @@ def fit_tabular(
     targets: Targets,
     settings: TabularSettings,
     *,
-    categorical: list[bool],
+    validation: tuple[object, Targets] | None = None,
+    stream: bool = False,
     pilot: bool = False,
-    watcher: Watcher | None = None,
-) -> TabularFit: ...
-def start_tabular_stream(
-    x: object,
-    targets: Targets,
-    settings: TabularSettings,
-    *,
-    categorical: list[bool],
     watcher: Watcher | None = None,
 ) -> TabularFit: ...
 def partial_fit_tabular(
@@ -355,36 +402,9 @@ def partial_fit_tabular(
 
 @final
 class TableSummary:
-    def __new__(cls, pilot: TabularFit, x: object, targets: Targets) -> TableSummary: ...
+    def __new__(
+        cls, pilot: TabularFit, x: object, targets: Targets, time_column: int | None
+    ) -> TableSummary: ...
     def merge(self, other: TableSummary) -> TableSummary: ...
     @staticmethod
     def from_bytes(stored: bytes) -> TableSummary: ...
-
-@final
-class TabularCheckpoint:
-    def __new__(
-        cls, pilot: TabularFit, summary: TableSummary, *, growth: float, seed: int
-    ) -> TabularCheckpoint: ...
-    def train(
-        self,
-        x: object,
-        targets: Targets,
-        *,
-        span: tuple[float, float],
-        shares: NDArray[np.float64],
-        seed: int,
-        threads: int,
-    ) -> tuple[TabularCheckpoint, float]: ...
-    def merge(self, other: TabularCheckpoint, share: float) -> TabularCheckpoint: ...
-    def advance(self, start: TabularCheckpoint, share: float) -> TabularCheckpoint: ...
-    def finish(
-        self,
-        pilot: TabularFit,
-        x: object,
-        targets: Targets,
-        *,
-        passes: int,
-        curve: list[list[float]],
-    ) -> TabularFit: ...
-    @staticmethod
-    def from_bytes(stored: bytes) -> TabularCheckpoint: ...

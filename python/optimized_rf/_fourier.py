@@ -87,6 +87,10 @@ class FourierPredictor(FourierEstimator, Predictor):
         sample_weight: ArrayLike | None = None,
         X_unlabeled: Any = None,
         groups: ArrayLike | None = None,
+        *,
+        X_val: Any = None,
+        y_val: ArrayLike | None = None,
+        sample_weight_val: ArrayLike | None = None,
     ) -> _Predictor:
         """Choose the open settings and fit the model. A failure leaves the earlier model whole.
 
@@ -103,12 +107,17 @@ class FourierPredictor(FourierEstimator, Predictor):
         groups : array-like of shape (n_samples,), default=None
             Equal values mark rows that belong together, such as one subject's. The search never
             splits a group, so it chooses the settings that suit new groups.
+        X_val, y_val, sample_weight_val : as ``X``, ``y`` and ``sample_weight``, default=None
+            Rows that the search judges its candidates on, in place of held-out ones. Nothing
+            trains on them.
 
         Returns
         -------
         self : object
         """
-        self._fit(X, y, sample_weight, groups, unlabeled=X_unlabeled)
+        self._fit(
+            X, y, sample_weight, groups, (X_val, y_val, sample_weight_val), unlabeled=X_unlabeled
+        )
         return self
 
     @property
@@ -121,6 +130,19 @@ class FourierPredictor(FourierEstimator, Predictor):
         """
         check_is_fitted(self)
         return self._native_model().importances(self._state, self._threads())
+
+    @property
+    def _trained(self) -> _core.TrainingState:
+        return self._state
+
+    def _explain(self, X: Any, background: Any) -> NDArray[np.float64]:
+        rows = read_rows(self, X, reset=False)
+        if background is not None:
+            background = read_rows(self, background, reset=False, name="background")
+        with naming_columns(self):
+            return self._native_model().contributions(
+                self._state, rows, background, self._threads()
+            )
 
     def _relevance(self, X: Any) -> NDArray[np.float64]:
         """For each column, the mean change in the answer when it takes the previous row's value."""
@@ -141,6 +163,7 @@ class FourierPredictor(FourierEstimator, Predictor):
         *,
         stream: bool,
         unlabeled: Any = None,
+        validation: tuple[Rows, _core.Targets] | None = None,
     ) -> dict[str, Any]:
         if unlabeled is not None:
             unlabeled = read_rows(self, unlabeled, reset=False, name="X_unlabeled")
@@ -154,7 +177,13 @@ class FourierPredictor(FourierEstimator, Predictor):
             )
         with naming_columns(self):
             fit = _core.fit(
-                rows, targets, settings, unlabeled=unlabeled, stream=stream, watcher=watcher
+                rows,
+                targets,
+                settings,
+                unlabeled=unlabeled,
+                validation=validation,
+                stream=stream,
+                watcher=watcher,
             )
         return self._from_native(fit)
 
@@ -202,24 +231,19 @@ class FourierPredictor(FourierEstimator, Predictor):
         )
 
     def _from_native(self, fitted: _core.Fit) -> dict[str, Any]:
-        return {
-            **self._model_attributes(fitted.model, fitted.state),
-            **self._draw_attributes(fitted),
-            "radius_": fitted.radius,
-            "n_iter_": fitted.passes,
-            "search_results_": fitted.search_results,
-            "training_curve_": fitted.curve,
-        }
-
-    def _model_attributes(self, model: _core.Model, state: _core.TrainingState) -> dict[str, Any]:
-        """The attributes that change whenever the model learns."""
+        model = fitted.model
         return {
             **self._map_attributes(model.map),
             **({} if model.temperature is None else {"temperature_": model.temperature}),
             "fourier_coef_": model.coefficients,
             "intercept_": model.intercept,
-            "refined_": state.refined,
-            "_state": state,
+            "refined_": fitted.state.refined,
+            "_state": fitted.state,
+            **self._draw_attributes(fitted),
+            "radius_": fitted.radius,
+            "n_iter_": fitted.passes,
+            "search_results_": fitted.search_results,
+            "training_curve_": fitted.curve,
         }
 
     def _restore(self, version: int) -> None:

@@ -101,6 +101,20 @@ def simulator(value: Any) -> _core.Simulator:
     return _core.Simulator(bits=bits, precision=precision)
 
 
+def loss(estimator: Any) -> _core.Loss | None:
+    """A regressor's ``loss``, with its ``quantile`` and ``power``; None for any other estimator."""
+    if not hasattr(estimator, "loss"):
+        return None
+    name, given, levels = word("loss", estimator.loss), estimator.quantile, []
+    if name == "quantile":
+        items = list(given) if np.iterable(given) else [given]
+        if not all(isinstance(item, Real) and not isinstance(item, bool) for item in items):
+            allowed = 'a level between 0 and 1, or an increasing list of them, with loss="quantile"'
+            raise refuse("quantile", allowed, given)
+        levels = list(map(float, items))
+    return _core.Loss(name, levels, number("power", estimator.power))
+
+
 def seed(value: Any, *, draw: bool = True) -> int:
     """A seed from ``random_state``. Without ``draw``, no generator moves on, and it may be 0."""
     if not (draw or isinstance(value, Integral)):

@@ -1,5 +1,6 @@
 """The regressor."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,11 @@ class OptimizedRFRegressor(Regressor, FourierPredictor):
     """Gaussian-kernel regression on a few Fourier features, which tunes itself.
 
     It goes where :class:`~sklearn.svm.SVR` or :class:`~sklearn.kernel_ridge.KernelRidge` goes,
-    and minimises the squared error. Frequencies are drawn from their leverage-score
+    and minimises ``loss``. Frequencies are drawn from their leverage-score
     distribution, and by default are then trained with the coefficients. With
     ``z = x - center_``, the prediction is ``phi(z) @ fourier_coef_[0] + intercept_[0]``, where
     ``phi`` interleaves ``cos(-2π v·z)`` and ``sin(-2π v·z)`` over the rows ``v`` of
-    ``frequencies_``.
+    ``frequencies_``. A log link takes its exponential, and each quantile has a row of its own.
 
     A parameter left at ``None`` is chosen on held-out training rows. Neither the columns nor the
     target need scaling.
@@ -64,6 +65,15 @@ class OptimizedRFRegressor(Regressor, FourierPredictor):
         The same integer gives the same model on one machine.
     verbose : bool, default=False
         Whether to show a progress bar.
+    loss : str, default="squared_error"
+        "squared_error" estimates the mean, and "absolute_error" the median. "huber" resists wild
+        targets. "poisson", "gamma" and "tweedie" estimate the mean of counts, of positive amounts
+        and of amounts that are often zero; they have a log link, and exposure goes in
+        ``sample_weight``. "quantile" estimates the levels in ``quantile``.
+    quantile : float or list of float, default=None
+        A level between 0 and 1, or an increasing list, for which ``predict`` gives a column each.
+    power : float, default=1.5
+        That of "tweedie", from 1 to 2.
 
     Attributes
     ----------
@@ -71,9 +81,9 @@ class OptimizedRFRegressor(Regressor, FourierPredictor):
         In cycles per unit of the raw input.
     center_ : ndarray of shape (n_features_in_,)
         Each column's median.
-    fourier_coef_ : ndarray of shape (1, 2 * n_components_)
+    fourier_coef_ : ndarray of shape (1 or n_quantiles, 2 * n_components_)
         The coefficients of the features, in the target's unit.
-    intercept_ : ndarray of shape (1,)
+    intercept_ : ndarray of shape (1 or n_quantiles,)
         The constant term, in the target's unit.
     refined_ : bool
         Whether the frequencies were trained.
@@ -89,10 +99,11 @@ class OptimizedRFRegressor(Regressor, FourierPredictor):
     search_results_ : dict of ndarray
         One entry for each candidate that was tried, ready for ``pandas.DataFrame``: its
         settings (``refined``, ``n_components``, ``n_columns``, ``gamma_factor``, ``alpha``,
-        ``decay``, ``whitened``, ``n_iter``), its held-out ``r2`` and ``squared_error``, and
-        whether it was ``chosen``. The error is that of the standardised target.
+        ``decay``, ``whitened``, ``n_iter``), its held-out ``r2``, ``rmse`` and standardised
+        ``squared_error``, and whether it was ``chosen``. Other losses have ``d2`` with their own
+        ``deviance``, ``absolute_error`` or ``pinball_loss``.
     training_curve_ : ndarray of shape (n_points, 2)
-        The passes of the final run so far, and the standardised target's mean squared error
+        The passes of the final run so far, and the standardised target's mean loss
         while training. After ``partial_fit``, the calls so far. The ridge solver has no points.
     feature_importances_ : ndarray of shape (n_features_in_,)
         Each column's share in the predictions. The shares sum to 1.
@@ -129,6 +140,9 @@ class OptimizedRFRegressor(Regressor, FourierPredictor):
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
         verbose: bool = False,
+        loss: str = "squared_error",
+        quantile: float | Sequence[float] | None = None,
+        power: float = 1.5,
     ) -> None:
         self.n_components = n_components
         self.gamma = gamma
@@ -145,6 +159,11 @@ class OptimizedRFRegressor(Regressor, FourierPredictor):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.loss = loss
+        self.quantile = quantile
+        self.power = power
 
     def _native_model(self) -> _core.Model:
-        return _core.Model.regressor(self._native_map(), self.fourier_coef_, self.intercept_)
+        return _core.Model.regressor(
+            self._native_map(), self.fourier_coef_, self.intercept_, self._state
+        )

@@ -8,6 +8,7 @@ from ._parameters import (
     bandwidth,
     count,
     flag,
+    loss,
     number,
     optional_number,
     refuse,
@@ -48,7 +49,10 @@ def read_settings(estimator: Any, *, draw: bool = True) -> _core.Settings:
     given = vars(estimator)
     plain = {name: check(name, given[name]) for name, check in _CONVERTERS.items() if name in given}
     return _core.Settings(
-        **plain, seed=seed(given["random_state"], draw=draw), threads=threads(given["n_jobs"])
+        **plain,
+        loss=loss(estimator),
+        seed=seed(given["random_state"], draw=draw),
+        threads=threads(given["n_jobs"]),
     )
 
 
@@ -57,4 +61,4 @@ def to_parameters(settings: _core.Settings) -> dict[str, Any]:
     parameters = {name: getattr(settings, name) for name in _CONVERTERS}
     if isinstance(circuit := settings.sampler, _core.Simulator):
         parameters["sampler"] = Simulator(circuit.bits, circuit.precision)
-    return parameters | {"random_state": settings.seed % 2**32}
+    return parameters | settings.loss.to_parameters() | {"random_state": settings.seed % 2**32}

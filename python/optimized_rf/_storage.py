@@ -46,7 +46,7 @@ def save(estimator: Any, path: str | os.PathLike[str]) -> None:
     _core.save(
         path,
         estimator._to_native(),
-        estimator._read_settings(draw=False),
+        estimator._stored_settings(),
         columns=None if names is None else list(names),
         labels=[] if classes is None else list(map(_simple_label, classes)),
         python_estimator=json.dumps(described),

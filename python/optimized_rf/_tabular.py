@@ -1,7 +1,6 @@
 """What the estimators for raw tables share."""
 
 import warnings
-from numbers import Integral
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,8 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from . import _core, _parameters
 from ._base import Predictor
-from ._columns import column_label, naming_columns
+from ._column_roles import column_roles
+from ._columns import column_label, fitted_names, naming_columns
 from ._frame import Table, declared_categories, read_table
+from ._html import schema_table
 from ._progress import Watcher
 
 _Tabular = TypeVar("_Tabular", bound="TabularPredictor")
@@ -19,8 +20,8 @@ _Tabular = TypeVar("_Tabular", bound="TabularPredictor")
 
 class TrainingRows(NamedTuple):
     table: Table
-    # Whether each column is declared a category; empty for none, or for a later batch.
-    categorical: list[bool]
+    # The columns of a categorical dtype; none for a later batch.
+    categories: list[int]
 
 
 class TabularPredictor(Predictor):
@@ -35,6 +36,9 @@ class TabularPredictor(Predictor):
     n_components: int | None
     n_members: int | None
     categorical_features: Any
+    text_features: Any
+    time_column: Any
+    monotonic_cst: Any
     sampler: str
     max_iter: int | None
     random_state: int | np.random.RandomState | None
@@ -45,6 +49,10 @@ class TabularPredictor(Predictor):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        *,
+        X_val: Any = None,
+        y_val: ArrayLike | None = None,
+        sample_weight_val: ArrayLike | None = None,
     ) -> _Tabular:
         """Choose the open settings and fit the model. A failure leaves the earlier model whole.
 
@@ -59,13 +67,44 @@ class TabularPredictor(Predictor):
         groups : array-like of shape (n_samples,), default=None
             A label for each row's subject, visit or device. The search never splits a group,
             so it chooses the settings that do best on new groups.
+        X_val, y_val, sample_weight_val : as ``X``, ``y`` and ``sample_weight``, default=None
+            Rows that the search judges its candidates on, in place of held-out ones. Nothing
+            trains on them.
 
         Returns
         -------
         self : object
         """
-        self._fit(X, y, sample_weight, groups)
+        self._fit(X, y, sample_weight, groups, (X_val, y_val, sample_weight_val))
         return self
+
+    @property
+    def schema_(self) -> dict[str, list[Any]]:
+        """How each column is read, ready for ``pandas.DataFrame``.
+
+        Its ``kind`` is "number", "category", "date", "text" or "ignored". Its ``note`` says what
+        was guessed, or why it is ignored.
+        """
+        check_is_fitted(self)
+        kinds, notes = map(list, zip(*self._model.columns, strict=True))
+        return {"column": fitted_names(self) or [*range(len(kinds))], "kind": kinds, "note": notes}
+
+    def _schema_html(self) -> str:
+        is_fitted = self.__sklearn_is_fitted__()
+        return schema_table(self.schema_, self._model.importances) if is_fitted else ""
+
+    def _repr_html_inner(self) -> str:
+        return str(super()._repr_html_inner()) + self._schema_html()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle: dict[str, str] = super()._repr_mimebundle_(**options)
+        if "text/html" in bundle:
+            bundle["text/html"] += self._schema_html()
+        return bundle
+
+    @property
+    def _trained(self) -> _core.TabularFit:
+        return self._model
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -80,23 +119,20 @@ class TabularPredictor(Predictor):
             sampler=_parameters.word("sampler", self.sampler),
             seed=_parameters.seed(self.random_state, draw=draw),
             threads=self._threads(),
+            loss=_parameters.loss(self),
         )
+
+    def _stored_settings(self) -> _core.TabularSettings:
+        return self._read_settings(draw=False).with_columns(**column_roles(self))
 
     @classmethod
     def _to_parameters(cls, settings: _core.TabularSettings) -> dict[str, Any]:
-        return settings.to_parameters()
+        return settings.to_parameters() | settings.loss.to_parameters()
 
     def _read_rows(self, X: Any, *, reset: bool) -> tuple[TrainingRows, int]:
         with naming_columns(self):
             table = read_table(self, X, reset=reset)
-        return TrainingRows(table, self._categorical(X) if reset else []), table.n_rows
-
-    def _categorical(self, X: Any) -> list[bool]:
-        """Whether ``categorical_features``, or its dtype, makes each column a category."""
-        names, n_columns = getattr(self, "feature_names_in_", None), self.n_features_in_
-        listed = _listed_columns(self.categorical_features, names, n_columns)
-        marked = {*listed, *declared_categories(X)}
-        return [column in marked for column in range(n_columns)] if marked else []
+        return TrainingRows(table, list(declared_categories(X)) if reset else []), table.n_rows
 
     def _train(
         self,
@@ -106,11 +142,18 @@ class TabularPredictor(Predictor):
         watcher: Watcher | None,
         *,
         stream: bool,
+        validation: tuple[TrainingRows, _core.Targets] | None = None,
     ) -> dict[str, Any]:
-        train = _core.start_tabular_stream if stream else _core.fit_tabular
+        settings = settings.with_columns(**column_roles(self, rows.categories))
+        judges = validation and (validation[0].table.data, validation[1])
         with naming_columns(self):
-            fit = train(
-                rows.table.data, targets, settings, categorical=rows.categorical, watcher=watcher
+            fit = _core.fit_tabular(
+                rows.table.data,
+                targets,
+                settings,
+                validation=judges,
+                stream=stream,
+                watcher=watcher,
             )
         self._warn(fit.training_warnings, stacklevel=5)
         return self._from_native(fit)
@@ -122,6 +165,7 @@ class TabularPredictor(Predictor):
         settings: _core.TabularSettings,
         watcher: Watcher | None,
     ) -> dict[str, Any]:
+        settings = settings.with_columns(**column_roles(self))
         with naming_columns(self):
             fit = _core.partial_fit_tabular(
                 self._model, rows.table.data, targets, settings, watcher=watcher
@@ -138,6 +182,14 @@ class TabularPredictor(Predictor):
             result, notes = self._model.predict(table.data, output, self._threads)
         self._warn(notes, stacklevel=4)
         return result
+
+    def _explain(self, X: Any, background: Any) -> NDArray[np.float64]:
+        with naming_columns(self):
+            rows = read_table(self, X, reset=False).data
+            drawn = None if background is None else read_table(self, background, reset=False).data
+            values, notes = self._model.contributions(rows, drawn, self._threads())
+        self._warn(notes, stacklevel=4)
+        return values
 
     def _warn(self, notes: list[tuple[str, int, str]], stacklevel: int) -> None:
         for problem, column, detail in notes:
@@ -177,22 +229,3 @@ class TabularPredictor(Predictor):
         shape = (self.n_features_in_, len(getattr(self, "classes_", ())))
         if shape != (self._model.n_columns, self._model.n_classes):
             raise ValueError("the model is damaged: it does not match its columns and classes")
-
-
-def _listed_columns(listed: Any, names: NDArray[Any] | None, n_columns: int) -> list[int]:
-    """The positions of the columns that ``categorical_features`` lists."""
-    if listed is None or (isinstance(listed, str) and listed == "from_dtype"):
-        return []
-    is_list = np.iterable(listed) and not isinstance(listed, str | bytes | dict)
-    items: list[Any] = list(listed) if is_list else [None]
-    n_flags = sum(isinstance(item, bool | np.bool_) for item in items)
-    if n_flags == len(items) == n_columns:
-        return [column for column, flag in enumerate(items) if flag]
-    if n_flags or not all(isinstance(item, str | Integral) for item in items):
-        allowed = f'"from_dtype", or a list of names, of positions or of {n_columns} booleans'
-        raise _parameters.refuse("categorical_features", allowed, listed)
-    places = {name: column for column, name in enumerate(() if names is None else names)}
-    for item in items:
-        if item not in (places if isinstance(item, str) else range(n_columns)):
-            raise ValueError(f"categorical_features has {item!r}, which is not a column of X")
-    return [places[item] if isinstance(item, str) else int(item) for item in items]

@@ -46,6 +46,15 @@ class TabularRFClassifier(Classifier, TabularPredictor):
         The same integer gives the same model on one machine.
     verbose : bool, default=False
         Whether to show a progress bar.
+    text_features : "auto" or array-like, default="auto"
+        Names, positions or a boolean mask of the columns whose spelling is read. "auto" reads
+        those whose spelling says something of the target, and ``[]`` none.
+    time_column : str or int, default=None
+        A column of dates or numbers that orders the rows. The model is then for later ones: the
+        search holds out the latest rows, and chooses how much trend and recency to keep.
+    monotonic_cst : dict or array-like, default=None
+        1 for a column of numbers that may only raise the second of two classes, and -1 for one that
+        may only lower it: by name, or as one value for each column, with 0 for a free one.
 
     Attributes
     ----------
@@ -53,6 +62,8 @@ class TabularRFClassifier(Classifier, TabularPredictor):
         The labels, in order.
     n_components_, n_members_, n_iter_ : int
         The values that were used. The passes are those of the first member.
+    schema_ : dict of list
+        How each column is read, ready for ``pandas.DataFrame``: ``column``, ``kind`` and ``note``.
     feature_importances_ : ndarray of shape (n_features_in_,)
         Each column's share in the model's answers. The shares sum to 1.
     search_results_ : dict of ndarray
@@ -61,7 +72,7 @@ class TabularRFClassifier(Classifier, TabularPredictor):
         ``accuracy`` and ``log_loss``, its ``n_members`` in the model, and whether it was
         ``chosen`` for any.
     training_curve_ : ndarray of shape (n_points, 2)
-        The first member's passes so far, and its mean squared error while training.
+        The first member's passes so far, and its log loss while training.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features_in_,)
@@ -93,6 +104,9 @@ class TabularRFClassifier(Classifier, TabularPredictor):
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
         verbose: bool = False,
+        text_features: Any = "auto",
+        time_column: Any = None,
+        monotonic_cst: Any = None,
     ) -> None:
         self.n_components = n_components
         self.n_members = n_members
@@ -103,3 +117,6 @@ class TabularRFClassifier(Classifier, TabularPredictor):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.text_features = text_features
+        self.time_column = time_column
+        self.monotonic_cst = monotonic_cst

@@ -1,5 +1,6 @@
 """The regressor for raw tables."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -43,20 +44,41 @@ class TabularRFRegressor(Regressor, TabularPredictor):
         The same integer gives the same model on one machine.
     verbose : bool, default=False
         Whether to show a progress bar.
+    loss : str, default="squared_error"
+        "squared_error" estimates the mean, and "absolute_error" the median. "huber" resists wild
+        targets. "poisson", "gamma" and "tweedie" estimate the mean of counts, of positive amounts
+        and of amounts that are often zero; they have a log link, and exposure goes in
+        ``sample_weight``. "quantile" estimates the levels in ``quantile``.
+    quantile : float or list of float, default=None
+        A level between 0 and 1, or an increasing list, for which ``predict`` gives a column each.
+    power : float, default=1.5
+        That of "tweedie", from 1 to 2.
+    text_features : "auto" or array-like, default="auto"
+        Names, positions or a boolean mask of the columns whose spelling is read. "auto" reads
+        those whose spelling says something of the target, and ``[]`` none.
+    time_column : str or int, default=None
+        A column of dates or numbers that orders the rows. The model is then for later ones: the
+        search holds out the latest rows, and chooses how much trend and recency to keep.
+    monotonic_cst : dict or array-like, default=None
+        1 for a column of numbers that may only raise the prediction, and -1 for one that may
+        only lower it: by name, or as one value for each column, with 0 for a free one.
 
     Attributes
     ----------
     n_components_, n_members_, n_iter_ : int
         The values that were used. The passes are those of the first member.
+    schema_ : dict of list
+        How each column is read, ready for ``pandas.DataFrame``: ``column``, ``kind`` and ``note``.
     feature_importances_ : ndarray of shape (n_features_in_,)
         Each column's share in the model's answers. The shares sum to 1.
     search_results_ : dict of ndarray
         One entry for each candidate that was tried, ready for ``pandas.DataFrame``: its
         settings (``maps``, ``flexibility``, ``n_components``, ``n_iter``), its held-out
         ``r2`` and ``rmse``, its ``n_members`` in the model, and whether it was
-        ``chosen`` for any.
+        ``chosen`` for any. Other losses have ``d2`` with their own ``deviance``,
+        ``absolute_error`` or ``pinball_loss``.
     training_curve_ : ndarray of shape (n_points, 2)
-        The first member's passes so far, and its mean squared error while training.
+        The first member's passes so far, and its mean loss in standard units while training.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features_in_,)
@@ -87,6 +109,12 @@ class TabularRFRegressor(Regressor, TabularPredictor):
         n_jobs: int | None = None,
         random_state: int | np.random.RandomState | None = None,
         verbose: bool = False,
+        loss: str = "squared_error",
+        quantile: float | Sequence[float] | None = None,
+        power: float = 1.5,
+        text_features: Any = "auto",
+        time_column: Any = None,
+        monotonic_cst: Any = None,
     ) -> None:
         self.n_components = n_components
         self.n_members = n_members
@@ -96,3 +124,9 @@ class TabularRFRegressor(Regressor, TabularPredictor):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.loss = loss
+        self.quantile = quantile
+        self.power = power
+        self.text_features = text_features
+        self.time_column = time_column
+        self.monotonic_cst = monotonic_cst

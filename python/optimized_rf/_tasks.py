@@ -1,10 +1,12 @@
 """Classification and regression: how each reads its target, and the methods that it offers."""
 
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.metrics import d2_pinball_score, r2_score
 
 from . import _targets
 from ._base import Predictor
@@ -171,9 +173,21 @@ class Classifier(ClassifierMixin, Predictor):
 
 
 class Regressor(RegressorMixin, Predictor):
-    """A predictor of one real value, in any unit and at any offset."""
+    """A predictor of a real value or of its quantiles, in any unit and at any offset."""
 
     _score_name = "R²"
+
+    loss: str
+    quantile: Any
+    power: float
+
+    def _has_quantile_list(self) -> bool:
+        return self.loss == "quantile" and bool(np.iterable(self.quantile))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.loss in ("poisson", "gamma", "tweedie")
+        return tags
 
     def _read_targets(
         self, y: Any, n_rows: int, sample_weight: Any, groups: Any = None, *, stream: bool
@@ -217,6 +231,29 @@ class Regressor(RegressorMixin, Predictor):
 
         Returns
         -------
-        values : ndarray of shape (n_samples,)
+        values : ndarray of shape (n_samples,), or (n_samples, n_quantiles) for a list of levels
         """
-        return self._apply(X, Output.PREDICTION)
+        values = self._apply(X, Output.PREDICTION)
+        return values[:, None] if values.ndim == 1 and self._has_quantile_list() else values
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R², or for a list of quantiles the mean of their D² pinball scores.
+
+        Parameters
+        ----------
+        X : array-like, frame or sparse matrix of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), default=None
+
+        Returns
+        -------
+        score : float
+        """
+        return self._score_of(y, self.predict(X), sample_weight)
+
+    def _score_of(self, y: Any, predicted: NDArray[np.float64], sample_weight: Any) -> float:
+        if predicted.ndim == 1:
+            return float(r2_score(y, predicted, sample_weight=sample_weight))
+        score = partial(d2_pinball_score, y, sample_weight=sample_weight)
+        pairs = zip(predicted.T, self._trained.loss.levels, strict=True)
+        return float(np.mean([score(column, alpha=level) for column, level in pairs]))

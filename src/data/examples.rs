@@ -12,6 +12,7 @@ pub struct Examples<'a> {
     pub(crate) rows: Rows<'a>,
     pub(crate) targets: Targets<'a>,
     pub(crate) unlabeled: Option<Rows<'a>>,
+    pub(crate) validation: Option<(Rows<'a>, Targets<'a>)>,
 }
 
 impl<'a> Examples<'a> {
@@ -24,7 +25,7 @@ impl<'a> Examples<'a> {
     pub fn from_targets(rows: Rows<'a>, targets: Targets<'a>) -> Result<Self> {
         let length = targets.n_rows();
         require(length == rows.n_rows(), "the length of y", rows.n_rows(), length)?;
-        Ok(Self { rows, targets, unlabeled: None })
+        Ok(Self { rows, targets, unlabeled: None, validation: None })
     }
 
     /// Weighs the rows. Only the weights' ratios matter.
@@ -38,6 +39,12 @@ impl<'a> Examples<'a> {
         Ok(Self { unlabeled: Some(unlabeled), ..self })
     }
 
+    /// Adds rows that the search judges its candidates on, and that nothing trains on.
+    pub fn with_validation(self, validation: Self) -> Result<Self> {
+        validation.rows.require_width("X_val", self.rows.n_columns())?;
+        Ok(Self { validation: Some((validation.rows, validation.targets)), ..self })
+    }
+
     /// The same examples, with more visits for rare classes.
     pub(crate) fn repeating(mut self, repeats: Repeats<'a>) -> Self {
         self.targets.repeats = repeats;
@@ -46,8 +53,7 @@ impl<'a> Examples<'a> {
 
     /// The rows `ids`, and the unlabeled ones.
     pub(crate) fn population(&self, ids: &'a [u32]) -> Population<'a> {
-        let weights = self.targets.weights.map(|weights| (weights, self.targets.unit));
-        Population { rows: self.rows, ids, weights, unlabeled: self.unlabeled }
+        Population { rows: self.rows, ids, weights: Some(self.targets), unlabeled: self.unlabeled }
     }
 }
 
@@ -72,8 +78,8 @@ fn draw_places(length: usize, count: usize, seed: Seed) -> Vec<usize> {
 pub(crate) struct Population<'a> {
     pub rows: Rows<'a>,
     pub ids: &'a [u32],
-    /// Each row's weight, and the weight of an unlabeled row.
-    pub weights: Option<(&'a [f64], f64)>,
+    /// What weighs the rows `ids`. An unlabeled row weighs 1.
+    pub weights: Option<Targets<'a>>,
     pub unlabeled: Option<Rows<'a>>,
 }
 
@@ -83,7 +89,7 @@ impl<'a> Population<'a> {
     }
 
     pub fn weight(&self, row: u32) -> f64 {
-        self.weights.map_or(1.0, |(weights, unit)| weights[row as usize] / unit)
+        self.weights.map_or(1.0, |targets| targets.weight(row))
     }
 
     /// At most `count` rows, drawn uniformly: the labelled ones, then the unlabeled ones.

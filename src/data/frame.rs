@@ -294,7 +294,6 @@ impl<'a> Frame<'a> {
     }
 
     /// Whether the column's dates came with a time zone; `None` if it has none, or does not say.
-    #[allow(dead_code)]
     pub(crate) fn has_zone(&self, column: usize) -> Option<bool> {
         let Storage::Columns(columns) = &self.0 else { return None };
         let column = &columns[column];

@@ -41,7 +41,7 @@ impl Frame<'_> {
     }
 
     /// A hash of a row's cells, however they are stored.
-    pub(super) fn fingerprint(&self, row: usize) -> u64 {
+    pub(crate) fn fingerprint(&self, row: usize) -> u64 {
         let mut hasher = FixedState::default().build_hasher();
         self.for_each_cell(row, |column, cell| match cell {
             Cell::Number(x) | Cell::Date(x) if !x.is_nan() => {

@@ -34,6 +34,8 @@ pub struct Targets<'a> {
     pub(crate) unit: f64,
     pub(crate) groups: Option<&'a [u32]>,
     pub(crate) repeats: Repeats<'a>,
+    /// How many rows each one stands for, which share its weight. Zero sets it aside.
+    counts: Option<&'a [u32]>,
 }
 
 impl<'a> Targets<'a> {
@@ -59,7 +61,8 @@ impl<'a> Targets<'a> {
     }
 
     fn new(response: Response<'a>) -> Self {
-        Self { response, weights: None, unit: 1.0, groups: None, repeats: Repeats::default() }
+        let repeats = Repeats::default();
+        Self { response, weights: None, unit: 1.0, groups: None, repeats, counts: None }
     }
 
     /// Weighs the rows. Only the weights' ratios matter.
@@ -94,6 +97,30 @@ impl<'a> Targets<'a> {
         Self { repeats: Repeats { times, adds_weight: true }, ..self }
     }
 
+    /// With each row taken as so many rows, which share its weight. `unit` follows.
+    pub(crate) fn counted(self, counts: &'a [u32]) -> Self {
+        let rows =
+            || (0..).zip(counts).filter(|&(row, &count)| count > 0 && self.weight(row) > 0.0);
+        let n_rows: f64 = rows().map(|(_, &count)| f64::from(count)).sum();
+        let total: f64 = rows().map(|(row, _)| self.weight(row)).sum();
+        let unit = if n_rows > 0.0 { self.unit * (total / n_rows) } else { self.unit };
+        Self { counts: Some(counts), unit, ..self }
+    }
+
+    /// The same rows with other `weights`, which keep the present unit.
+    pub(crate) fn reweighted(self, weights: &'a [f64]) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
+    /// The weight that the caller gave a row.
+    pub(crate) fn given_weight(&self, row: u32) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[row as usize])
+    }
+
+    fn count(&self, row: u32) -> usize {
+        self.counts.map_or(1, |counts| counts[row as usize] as usize)
+    }
+
     /// The number of rows.
     pub fn n_rows(&self) -> usize {
         match self.response {
@@ -121,14 +148,16 @@ impl<'a> Targets<'a> {
 
     /// A row's weight, where 1 is the mean.
     pub(crate) fn weight(&self, row: u32) -> f64 {
-        self.weights.map_or(1.0, |weights| weights[row as usize]) / self.unit
+        match self.count(row) {
+            0 => 0.0,
+            count => self.given_weight(row) / self.unit / count as f64,
+        }
     }
 
-    /// The rows of positive weight.
+    /// The rows of positive weight, each as often as it counts.
     pub(crate) fn ids(&self) -> Vec<u32> {
-        let mut ids: Vec<u32> = (0..self.n_rows() as u32).collect();
-        ids.retain(|&row| self.weight(row) > 0.0);
-        ids
+        let rows = (0..self.n_rows() as u32).filter(|&row| self.weight(row) > 0.0);
+        rows.flat_map(|row| std::iter::repeat_n(row, self.count(row))).collect()
     }
 
     /// Like [`ids`](Self::ids), for a fit, which needs some.

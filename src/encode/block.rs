@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::{Bounds, Sentinel, Substitutions, TargetScale};
-use crate::data::{self, Rows};
+use crate::data::Rows;
 use crate::simd::{self, Matrix, Sparse, View};
 
 /// How training turns x into z, and y into standard units.
@@ -201,18 +201,34 @@ impl Block {
         if self.is_sparse { self.sparse.height() } else { self.dense.height() }
     }
 
-    /// Hashes of the even and of the odd columns of each of the first `count` rows.
-    pub fn fingerprints(&self, count: usize) -> Vec<[u64; 2]> {
-        let fingerprint = |i: usize| {
-            let mut halves = [0; 2];
-            let mut add = |j: usize, x: f32| data::add_to_fingerprint(&mut halves, j, x.into());
-            match self.is_sparse {
-                true => self.sparse.row(i).iter().for_each(|&(j, x)| add(j as usize, x)),
-                false => self.dense.row(i).iter().enumerate().for_each(|(j, &x)| add(j, x)),
-            }
-            halves
-        };
-        (0..count).map(fingerprint).collect()
+    /// Calls `visit` in order with the columns and values of row `i`. It may leave zeros out.
+    pub fn for_each_in_row(&self, i: usize, mut visit: impl FnMut(usize, f32)) {
+        match self.is_sparse {
+            true => self.sparse.row(i).iter().for_each(|&(j, x)| visit(j as usize, x)),
+            false => self.dense.row(i).iter().enumerate().for_each(|(j, &x)| visit(j, x)),
+        }
+    }
+
+    /// Becomes the rows `places` of `source`, and then zeros up to `height` rows.
+    pub fn gather(&mut self, source: &Self, places: &[u32], height: usize) {
+        self.is_sparse = source.is_sparse;
+        if !source.is_sparse {
+            return simd::gather(&source.dense, places, height, &mut self.dense);
+        }
+        self.sparse.clear();
+        places.iter().for_each(|&i| self.sparse.push_slice(source.sparse.row(i as usize)));
+        (places.len()..height).for_each(|_| self.sparse.push_slice(&[]));
+    }
+
+    /// The rows as a matrix, with the `omitted` value of each column that a sparse row lacks.
+    pub fn into_dense(self, omitted: &[f32]) -> Matrix {
+        if !self.is_sparse {
+            return self.dense;
+        }
+        let mut dense = Matrix::from_fn(self.height(), omitted.len(), |_, j| omitted[j]);
+        (dense.rows_mut().enumerate())
+            .for_each(|(i, row)| self.for_each_in_row(i, |j, x| row[j] = x));
+        dense
     }
 
     /// Makes room for `height` dense rows in an empty block, so that appending never copies.

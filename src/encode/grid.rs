@@ -23,6 +23,8 @@ pub(crate) struct Grid {
     pub missing: f32,
     /// Whether the field holds only rounding error. It then has one knot, and never gains more.
     pub is_noise: bool,
+    /// 1 where the scores may only rise along the knots, −1 where they may only fall, and else 0.
+    pub sign: i8,
 }
 
 impl Grid {
@@ -30,12 +32,12 @@ impl Grid {
     pub fn of_levels(n_levels: usize, has_gaps: bool) -> Self {
         let missing = if has_gaps { n_levels + 1 } else { 0 };
         let n_slots = n_levels + 1 + usize::from(has_gaps);
-        Self { knots: Vec::new(), n_slots, missing: missing as f32, is_noise: false }
+        Self { knots: Vec::new(), n_slots, missing: missing as f32, is_noise: false, sign: 0 }
     }
 
     /// For a number that wavers about `centre` by rounding error alone.
     pub fn of_noise(centre: f64) -> Self {
-        Self { knots: vec![centre], n_slots: 1, missing: 0.0, is_noise: true }
+        Self { knots: vec![centre], n_slots: 1, missing: 0.0, is_noise: true, sign: 0 }
     }
 
     /// For a number, with about `wanted` knots. Its sample is `n_zeros` zeros and `values`,
@@ -44,6 +46,12 @@ impl Grid {
         let n_values = values.len();
         values.retain(|value| !value.is_nan());
         let has_gaps = values.len() < n_values;
+        // Infinity is the edge of its column.
+        let finite =
+            || values.iter().copied().filter(|x| x.is_finite()).chain((n_zeros > 0).then_some(0.0));
+        let [low, high] =
+            [finite().reduce(f64::min), finite().reduce(f64::max)].map(|x| x.unwrap_or(0.0));
+        values.iter_mut().for_each(|value| *value = value.clamp(low, high));
         values.sort_unstable_by(f64::total_cmp);
         let (count, negatives) = (values.len() + n_zeros, values.partition_point(|&x| x < 0.0));
         let ranked = |rank: usize| match rank.checked_sub(negatives) {
@@ -68,7 +76,7 @@ impl Grid {
         let spread = 0.5 * knots[knots.len() * 3 / 4] - 0.5 * knots[knots.len() / 4];
         knots.dedup_by(|next, last| *next - *last <= ROUNDING * next.abs().min(spread));
         let n_slots = knots.len() + usize::from(has_gaps);
-        let mut grid = Self { knots, n_slots, missing: 0.0, is_noise: false };
+        let mut grid = Self { knots, n_slots, missing: 0.0, is_noise: false, sign: 0 };
         grid.missing = match has_gaps {
             true => grid.knots.len() as f32,
             false => grid.position(ranked(count.saturating_sub(1) / 2)),
@@ -121,6 +129,7 @@ impl Grid {
     pub fn is_valid(&self, n_levels: Option<usize>) -> bool {
         let least = n_levels.map_or(self.knots.len(), |n_levels| n_levels + 1);
         self.is_category() == n_levels.is_some()
+            && self.sign.unsigned_abs() <= u8::from(!self.is_category())
             && self.knots.iter().all(|knot| knot.is_finite())
             && self.knots.is_sorted_by(|a, b| a < b)
             && (least..=least + 1).contains(&self.n_slots)

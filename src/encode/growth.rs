@@ -73,7 +73,8 @@ impl Novelty {
     ) -> Result<Self> {
         let (reader, mut outside) = (encoder.schema.reader(frame)?, BTreeMap::<_, Outside>::new());
         let mut visit = |field: usize, value: f64| {
-            let Grid { knots, n_slots, missing, is_noise: false } = &encoder.grids[field] else {
+            let Grid { knots, n_slots, missing, is_noise: false, .. } = &encoder.grids[field]
+            else {
                 return;
             };
             if value.is_nan() {
@@ -92,7 +93,7 @@ impl Novelty {
             // In a sparse table zero must keep its place, which may be at an end.
             let moves_zero =
                 encoder.is_sparse && if value < edge { first > 0.0 } else { last < 0.0 };
-            if (value - edge).abs() > ROUNDING * size && !moves_zero {
+            if (value - edge).abs() > ROUNDING * size && !moves_zero && value.is_finite() {
                 let Outside { below, above, .. } = outside.entry(field).or_default();
                 if value < edge { below } else { above }.push(value);
             }
@@ -138,8 +139,13 @@ impl Novelty {
 
     /// Gives a place to all that has been seen often enough in `n_rows` rows, and forgets it.
     /// `None` where nothing has.
-    pub fn admit<'a>(&mut self, old: &'a PositionEncoder, n_rows: usize) -> Option<Growth<'a>> {
-        let (schema, new_levels) = self.levels.admit(&old.schema).unzip();
+    pub fn admit<'a>(
+        &mut self,
+        old: &'a PositionEncoder,
+        n_rows: usize,
+        context: &Context,
+    ) -> Option<Growth<'a>> {
+        let (schema, new_levels) = self.levels.admit(&old.schema, context).unzip();
         let mut wanted = BTreeMap::<usize, (Outside, Vec<u32>)>::new();
         for (field, rows) in new_levels.into_iter().flatten() {
             wanted.entry(field).or_default().1.push(rows);

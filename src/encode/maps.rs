@@ -56,6 +56,14 @@ impl Maps {
         })
     }
 
+    /// Every field's table, in order, to be changed.
+    pub fn tables_mut<'a>(&'a mut self, grids: &[Grid]) -> impl Iterator<Item = &'a mut [f32]> {
+        let mut rest = &mut self.values[..];
+        self.widths.iter().zip(grids).map(move |(&width, grid)| {
+            rest.split_off_mut(..width as usize * grid.n_slots).expect("the maps suit the grids")
+        })
+    }
+
     /// The tables as the kernels read them, with the fields' outputs side by side.
     pub fn side_by_side(&self, grids: &[Grid]) -> Tables {
         let mut tables = Tables::default();
@@ -136,5 +144,12 @@ pub(crate) fn look_up_sparse(tables: &Tables, positions: &Sparse, out: &mut Spar
         out.push(positions.row(i).iter().flat_map(|&(field, position)| {
             tables.strips_of(field as usize).iter().flat_map(move |strip| read(strip, position))
         }));
+    }
+}
+
+impl Maps {
+    /// Whether these additive maps have a table for every constrained field.
+    pub fn bounds_waves(&self, grids: &[Grid]) -> bool {
+        self.widths.iter().zip(grids).all(|(&width, grid)| grid.sign == 0 || width > 0)
     }
 }

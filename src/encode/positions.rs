@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Block, Grid};
 use crate::context::Context;
-use crate::data::{self, DatePart, FieldKind, Frame, Reader, Schema};
+use crate::data::{self, DatePart, Field, FieldKind, Reader, Schema};
 use crate::error::{Error, Result, require_memory};
 use crate::random::Seed;
 
@@ -17,8 +17,9 @@ const KNOTS: std::ops::RangeInclusive<usize> = 32..=192;
 /// The knots of all fields together, which a wide table shares out.
 const KNOT_BUDGET: usize = 1 << 13;
 const FEWEST_KNOTS: usize = 6;
-/// A date's trend is flat over the latest of this many equal parts of the rows.
-const LATEST_PART: usize = 50;
+/// A date's trend is flat for at most this many seconds, within which the calendar still tells
+/// the rows apart.
+const LONGEST_FLAT: f64 = 365.0 * 86_400.0;
 /// Narrower tables are never sparse, since skipping zeros rules out learned maps.
 const SPARSE_FIELDS: usize = 256;
 /// Rows read at a time, few enough that a row-major matrix stays in the cache.
@@ -38,6 +39,20 @@ pub(crate) struct PositionEncoder {
     pub row_length: usize,
 }
 
+/// How much of the passing of time a model learns.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Trend {
+    /// The trend is flat over this share of the rows, the latest. Every later time reads as they
+    /// do, so they must be enough to give a steady level. At 1 there is no trend.
+    pub flat_share: f64,
+    /// The one column that this is for. Other dates are [`STEADY`](Self::STEADY).
+    pub column: Option<usize>,
+}
+
+impl Trend {
+    pub const STEADY: Self = Self { flat_share: 0.25, column: None };
+}
+
 /// What all the training rows show of a field, which a sample could miss.
 #[derive(Debug, Clone, Copy)]
 struct Extent {
@@ -51,8 +66,8 @@ impl Extent {
 
     #[inline]
     fn include(&mut self, value: f64) {
-        self.low = if value < self.low { value } else { self.low };
-        self.high = if value > self.high { value } else { self.high };
+        self.low = if value < self.low && value >= f64::MIN { value } else { self.low };
+        self.high = if value > self.high && value <= f64::MAX { value } else { self.high };
         self.has_gaps |= value.is_nan();
     }
 
@@ -64,20 +79,21 @@ impl Extent {
 
 impl PositionEncoder {
     /// Learns from the rows `ids`, and fails on the first of their values that cannot be read.
+    /// With `is_dense`, zeros are never left out.
     pub fn learn(
-        frame: &Frame,
+        reader: &Reader,
         ids: &[u32],
-        categorical: &[bool],
+        trend: Trend,
+        is_dense: bool,
         seed: Seed,
         context: &Context,
     ) -> Result<Self> {
-        require_memory("reading the columns", "the number of columns", 400 * frame.n_columns())?;
-        let schema = Schema::learn(frame, ids, categorical, context)?;
-        let (reader, n_fields) = (schema.reader(frame)?, schema.fields().len());
-        let filled = mean_non_zeros(&reader, &data::subsample(ids, 64, seed));
-        let is_sparse = n_fields > SPARSE_FIELDS && Block::pays_to_skip(filled as f64, n_fields);
+        let (schema, n_fields) = (reader.schema(), reader.schema().fields().len());
+        let filled = mean_non_zeros(reader, &data::subsample(ids, 64, seed));
+        let is_sparse =
+            !is_dense && n_fields > SPARSE_FIELDS && Block::pays_to_skip(filled as f64, n_fields);
         let row_length = if is_sparse { filled.max(1) } else { n_fields };
-        let scan = Scan { reader: &reader, n_fields, is_sparse, context };
+        let scan = Scan { reader, n_fields, is_sparse, context };
 
         let count = (SAMPLE_VALUES / row_length).clamp(*SAMPLE_ROWS.start(), *SAMPLE_ROWS.end());
         let mut rows = data::subsample(ids, count, seed);
@@ -99,12 +115,21 @@ impl PositionEncoder {
         let grid = |(field, values): (usize, &mut Vec<f64>)| {
             let (n_zeros, mut values) = (rows.len() - values.len(), std::mem::take(values));
             values.extend(extents[field].values());
-            match &schema.fields()[field].kind {
+            let Field { column, kind } = &schema.fields()[field];
+            let is_time = trend.column == Some(*column) && schema.fields_of(*column).start == field;
+            let flat_share = if is_time { trend.flat_share } else { Trend::STEADY.flat_share };
+            let is_date = *kind == FieldKind::Date(DatePart::Trend);
+            match kind {
                 FieldKind::Category { levels } => {
-                    Grid::of_levels(levels.len(), values.iter().any(|value| value.is_nan()))
+                    // A new gap is an average level, which the unknown one is only without rows.
+                    let has_unknown = !levels.is_empty() && (n_zeros > 0 || values.contains(&0.0));
+                    let has_gaps = values.iter().any(|value| value.is_nan());
+                    Grid::of_levels(levels.len(), has_gaps || (has_unknown && !is_sparse))
                 }
-                FieldKind::Date(DatePart::Trend) => {
-                    Grid::of_numbers(without_latest(values), n_zeros, wanted)
+                _ if flat_share >= 1.0 => Grid::of_noise(0.0),
+                _ if is_time || is_date => {
+                    let longest = if is_date { LONGEST_FLAT } else { f64::INFINITY };
+                    Grid::of_numbers(without_latest(values, flat_share, longest), n_zeros, wanted)
                 }
                 _ => Grid::of_numbers(values, n_zeros, wanted),
             }
@@ -114,8 +139,7 @@ impl PositionEncoder {
             Ok((index * group..).zip(columns).map(grid).collect::<Vec<_>>())
         })?;
         let grids = grids.into_iter().flatten().collect();
-        drop(reader);
-        Ok(Self { schema, grids, is_sparse, row_length })
+        Ok(Self { schema: schema.clone(), grids, is_sparse, row_length })
     }
 
     /// Fills `block` with the positions of the rows `ids`.
@@ -235,15 +259,15 @@ impl Scan<'_> {
     }
 }
 
-/// `seconds`, with the latest held back. Every later date reads as the last knot, so that knot
-/// must have enough rows to learn from.
-fn without_latest(mut seconds: Vec<f64>) -> Vec<f64> {
-    let mut known = Vec::from_iter(seconds.iter().copied().filter(|value| !value.is_nan()));
-    if let Some(place) = known.len().checked_sub(1 + known.len() / LATEST_PART) {
-        let last = *known.select_nth_unstable_by(place, f64::total_cmp).1;
-        seconds.iter_mut().filter(|value| **value > last).for_each(|value| *value = last);
+/// `times`, with the latest `share` of them held back, by no more than `longest`.
+fn without_latest(mut times: Vec<f64>, share: f64, longest: f64) -> Vec<f64> {
+    let mut known = Vec::from_iter(times.iter().copied().filter(|value| !value.is_nan()));
+    if let Some(place) = known.len().checked_sub(1 + (share * known.len() as f64) as usize) {
+        let latest = known.iter().copied().fold(f64::MIN, f64::max);
+        let last = known.select_nth_unstable_by(place, f64::total_cmp).1.max(latest - longest);
+        times.iter_mut().filter(|value| **value > last).for_each(|value| *value = last);
     }
-    seconds
+    times
 }
 
 fn mean_non_zeros(reader: &Reader, rows: &[u32]) -> usize {

@@ -114,10 +114,11 @@ impl Sentinel {
     /// Moves a sentinel's stand-in from the median to the edge of its column, where having the
     /// sentinel says something of the target. The model can then tell those rows apart.
     pub fn place(encoding: &mut Encoding, examples: &Examples, ids: &[u32]) {
-        let Encoding { sentinels, target, .. } = encoding;
+        let sentinels = &mut encoding.sentinels;
         if sentinels.is_empty() {
             return;
         }
+        let target = super::TargetScale::robust(&examples.targets, ids);
         // Real values count as three classes: low, middling and high.
         let n_classes = examples.targets.n_classes();
         let class = |row: u32| match (n_classes, target.encode(examples.targets.value(row))) {

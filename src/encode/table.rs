@@ -1,69 +1,123 @@
 //! Encoded rows with their targets, as training reads them.
 
-use super::{Block, Encoding, TargetScale};
+use super::{Block, Encoding, PositionEncoder, TargetScale};
 use crate::context::Context;
-use crate::data::{Examples, Targets};
-use crate::error::Result;
+use crate::data::{Examples, Outcomes, Reader, Rows, Targets};
+use crate::error::{Result, require_memory};
+
+/// Values that one task loads.
+const TASK_VALUES: usize = 1 << 15;
 
 /// Visits that are loaded and ready for training.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Table {
     pub block: Block,
-    /// The number of each visit's class, or its standardised value.
-    pub targets: Vec<f32>,
-    pub weights: Vec<f32>,
+    pub outcomes: Outcomes,
 }
 
 impl Table {
-    pub fn load(&mut self, examples: &Examples, encoding: &Encoding, visits: &[u32]) {
-        encoding.load(&examples.rows, visits, &mut self.block);
-        self.load_targets(&examples.targets, encoding.target, visits);
+    pub fn len(&self) -> usize {
+        self.outcomes.len()
     }
 
-    pub fn load_targets(&mut self, targets: &Targets, scale: TargetScale, visits: &[u32]) {
-        self.targets.clear();
-        self.targets.extend(visits.iter().map(|&row| scale.encode(targets.value(row))));
-        self.weights.clear();
-        self.weights.extend(visits.iter().map(|&row| targets.visit_weight(row)));
+    pub fn append(&mut self, other: &Self) {
+        self.block.append(&other.block);
+        self.outcomes.append(&other.outcomes);
+    }
+}
+
+/// Raw rows, with either family's encoder.
+#[derive(Debug, Clone, Copy)]
+enum Inputs<'a> {
+    Numbers { encoding: &'a Encoding, rows: Rows<'a> },
+    Table { encoder: &'a PositionEncoder, reader: &'a Reader<'a> },
+}
+
+/// Raw rows with their targets, and how training reads both.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Feed<'a> {
+    inputs: Inputs<'a>,
+    pub targets: Targets<'a>,
+    pub scale: TargetScale,
+    /// Targets are held within this many standard units.
+    pub farthest: f32,
+}
+
+impl<'a> Feed<'a> {
+    pub fn numbers(examples: &Examples<'a>, encoding: &'a Encoding) -> Self {
+        let inputs = Inputs::Numbers { encoding, rows: examples.rows };
+        Self { inputs, targets: examples.targets, scale: encoding.target, farthest: f32::MAX }
     }
 
-    pub fn new(examples: &Examples, encoding: &Encoding, visits: &[u32]) -> Self {
-        let mut table = Self::default();
-        table.load(examples, encoding, visits);
-        table
+    pub fn table(
+        encoder: &'a PositionEncoder,
+        reader: &'a Reader<'a>,
+        targets: Targets<'a>,
+        scale: TargetScale,
+    ) -> Self {
+        Self { inputs: Inputs::Table { encoder, reader }, targets, scale, farthest: f32::MAX }
     }
 
-    /// Like [`new`](Self::new), on all threads, and open to an interruption.
-    pub fn in_parallel(
-        examples: &Examples,
-        encoding: &Encoding,
-        visits: &[u32],
-        context: &Context,
-    ) -> Result<Self> {
-        let length = (1 << 16) / examples.rows.row_length() + 1;
-        Self::assemble(visits, length, context, |visits| Ok(Self::new(examples, encoding, visits)))
+    /// The same rows, with targets that are weighed or repeated in another way.
+    pub fn with_targets(self, targets: Targets<'a>) -> Self {
+        Self { targets, ..self }
     }
 
-    /// Joins the tables that `load` makes, on all threads, of `length` of the `visits` at a time.
-    pub fn assemble(
-        visits: &[u32],
-        length: usize,
-        context: &Context,
-        load: impl Fn(&[u32]) -> Result<Self> + Sync,
-    ) -> Result<Self> {
-        let mut whole = load(&[])?;
+    /// The same rows, with a regression's targets held within so many standard units.
+    pub fn holding(self, farthest: f32) -> Self {
+        if self.targets.n_classes().is_some() { self } else { Self { farthest, ..self } }
+    }
+
+    /// The mean number of values that a loaded row has.
+    pub fn row_length(&self) -> usize {
+        match self.inputs {
+            Inputs::Numbers { encoding, .. } => encoding.row_length() as usize,
+            Inputs::Table { encoder, .. } => encoder.row_length,
+        }
+    }
+
+    /// Fills `table` with the `visits`, on this thread.
+    pub fn fill(&self, visits: &[u32], table: &mut Table) -> Result<()> {
+        match self.inputs {
+            Inputs::Numbers { encoding, rows } => encoding.load(&rows, visits, &mut table.block),
+            Inputs::Table { encoder, reader } => encoder.load(reader, visits, &mut table.block)?,
+        }
+        table.outcomes = self.outcomes(visits, |row| self.targets.visit_weight(row));
+        Ok(())
+    }
+
+    /// The `visits`, loaded on all threads.
+    pub fn load(&self, visits: &[u32], context: &Context) -> Result<Table> {
+        let bytes = 12 * visits.len() * (self.row_length() + 1);
+        require_memory("training", "the number of columns", bytes)?;
+        let load = |visits: &[u32]| {
+            let mut table = Table::default();
+            self.fill(visits, &mut table).map(|()| table)
+        };
+        let (mut whole, length) = (load(&[])?, TASK_VALUES / self.row_length() + 1);
         whole.block.reserve(visits.len());
         for visits in visits.chunks(4 * length * context.threads()) {
-            for part in context.map(visits.chunks(length), &load)? {
-                whole.block.append(&part.block);
-                whole.targets.extend(part.targets);
-                whole.weights.extend(part.weights);
-            }
+            context.map(visits.chunks(length), load)?.iter().for_each(|part| whole.append(part));
         }
         Ok(whole)
     }
 
-    pub fn len(&self) -> usize {
-        self.targets.len()
+    /// The rows `ids` to be scored: each once, with its whole weight.
+    pub fn load_whole(&self, ids: &[u32], context: &Context) -> Result<Table> {
+        Ok(Table { outcomes: self.whole_outcomes(ids), ..self.load(ids, context)? })
+    }
+
+    pub fn whole_outcomes(&self, ids: &[u32]) -> Outcomes {
+        self.outcomes(ids, |row| (self.targets.weight(row) as f32).max(1e-30))
+    }
+
+    fn outcomes(&self, ids: &[u32], weight: impl Fn(u32) -> f32) -> Outcomes {
+        let target = |&row: &u32| {
+            self.scale.encode(self.targets.value(row)).clamp(-self.farthest, self.farthest)
+        };
+        Outcomes {
+            targets: ids.iter().map(target).collect(),
+            weights: ids.iter().map(|&row| weight(row)).collect(),
+        }
     }
 }

@@ -24,7 +24,7 @@ impl Default for TargetScale {
 
 impl TargetScale {
     /// The median of the rows `ids`, and a standard deviation that outliers cannot set.
-    pub fn new(targets: &Targets, ids: &[u32]) -> Self {
+    pub fn robust(targets: &Targets, ids: &[u32]) -> Self {
         if targets.n_classes().is_some() || ids.is_empty() {
             return Self::default();
         }
@@ -36,6 +36,27 @@ impl TargetScale {
         let count = sample.len();
         let stats = ColumnStats::new(sample.filter(|&y| y != 0.0).collect(), count, range);
         Self { offset: 2.0 * stats.center, scale: (2.0 * stats.scale).min(f64::MAX) }
+    }
+
+    /// From the [`robust`](Self::robust) units, those of the weighted mean and standard deviation.
+    pub fn by_moments(self, targets: &Targets, ids: &[u32]) -> Self {
+        let half = |row: u32| 0.5 * targets.value(row) - 0.5 * self.offset;
+        let farthest = ids.iter().map(|&row| half(row).abs()).fold(0.0, f64::max);
+        if farthest == 0.0 {
+            return self;
+        }
+        // As shares of the farthest, so that no square overflows or vanishes.
+        let [mut total, mut sum, mut squares] = [0.0; 3];
+        for &row in ids {
+            let (weight, share) = (targets.weight(row), half(row) / farthest);
+            (total, sum) = (total + weight, sum + weight * share);
+            squares += weight * share * share;
+        }
+        let deviation = (squares / total - (sum / total).powi(2)).max(0.0).sqrt();
+        Self {
+            offset: 2.0 * (0.5 * self.offset + farthest * (sum / total)),
+            scale: (2.0 * (farthest * deviation)).clamp(self.scale, f64::MAX),
+        }
     }
 
     /// The same targets, measured from `offset`.

@@ -111,6 +111,10 @@ impl<'a> FeatureMap<'a> {
         })
     }
 
+    pub(super) fn centering(&self) -> crate::encode::Centering<'_> {
+        crate::encode::Centering { center: &self.center, substitutions: &self.substitutions }
+    }
+
     /// Fills `block` with the rows in `span`, as the frequencies multiply them.
     pub(super) fn load(&self, rows: &Rows, span: Range<usize>, block: &mut Block) {
         block.load_centered(rows, span, &self.center, &self.substitutions);

@@ -10,7 +10,7 @@ use super::FeatureMap;
 use crate::context::Context;
 use crate::data::Rows;
 use crate::error::{Error, Result};
-use crate::loss::{Link, probability};
+use crate::objective::{Link, probability};
 use crate::simd::{self, Matrix};
 
 /// A classifier or a regressor: a few flat arrays, owned or borrowed.
@@ -36,11 +36,25 @@ impl<'a> Model<'a> {
     /// Assembles a regressor that predicts φ · `coefficients` + `intercept`, both in the
     /// target's unit. [`regression_terms`](Self::regression_terms) gives them back.
     pub fn regression(map: FeatureMap<'a>, coefficients: &[f64], intercept: f64) -> Result<Self> {
+        let link = Link::Identity { offset: 0.0, scale: 1.0 };
+        Self::from_terms(map, coefficients, &[intercept], link)
+    }
+
+    /// A regressor of the kind of `link`, from its [`terms`](Self::terms).
+    pub(crate) fn from_terms(
+        map: FeatureMap<'a>,
+        coefficients: &[f64],
+        intercept: &[f64],
+        link: Link,
+    ) -> Result<Self> {
+        let offset = intercept.first().copied().unwrap_or(0.0);
+        let gaps = Vec::from_iter(intercept.iter().map(|b| b - offset));
         // Dividing by a power of two brings any unit into the range of f32, and rounds nothing.
-        let largest = coefficients.iter().fold(f64::MIN_POSITIVE, |top, a| top.max(a.abs()));
+        let sizes = coefficients.iter().chain(&gaps).map(|a| a.abs());
+        let largest = sizes.fold(f64::MIN_POSITIVE, f64::max);
         let scale = f64::from_bits(largest.to_bits() & f64::INFINITY.to_bits());
-        let scaled = coefficients.iter().map(|a| (a / scale) as f32).collect();
-        Self::linked(map, scaled, vec![0.0].into(), Link::Identity { offset: intercept, scale })
+        let scaled = |terms: &[f64]| terms.iter().map(|a| (a / scale) as f32).collect();
+        Self::linked(map, scaled(coefficients), scaled(&gaps), link.with_units(offset, scale))
     }
 
     pub(crate) fn linked(
@@ -96,11 +110,19 @@ impl<'a> Model<'a> {
         &self.intercept
     }
 
-    /// A regressor's coefficients and intercept, in the target's unit. `None` for a classifier.
+    /// A regressor's coefficients and intercept, in the target's unit. `None` for a classifier,
+    /// a log link or several quantiles, which have only [`terms`](Self::terms).
     pub fn regression_terms(&self) -> Option<(Vec<f64>, f64)> {
-        let Link::Identity { scale, .. } = self.link else { return None };
+        let is_plain = matches!(self.link, Link::Identity { .. }) && self.intercept.len() == 1;
+        is_plain.then(|| self.terms()).map(|(coefficients, intercept)| (coefficients, intercept[0]))
+    }
+
+    /// The coefficients and the intercept of each score: in the target's unit, or that of its
+    /// logarithm under a log link.
+    pub fn terms(&self) -> (Vec<f64>, Vec<f64>) {
+        let scale = self.link.units().1;
         let coefficients = self.coefficients.iter().map(|&a| scale * f64::from(a)).collect();
-        Some((coefficients, self.link.value(self.intercept[0])))
+        (coefficients, self.intercept.iter().map(|&b| self.link.linear(b)).collect())
     }
 
     /// The probabilities are the softmax of the scores divided by this. 1 for a regressor.
@@ -113,7 +135,7 @@ impl<'a> Model<'a> {
         self.link.n_classes(self.intercept.len()).unwrap_or(0)
     }
 
-    /// A regressor's prediction for each row.
+    /// A regressor's prediction for each row in turn: a value, or one for each quantile.
     pub fn predict_values(&self, rows: &Rows, context: &Context) -> Result<Vec<f64>> {
         self.link.require_values()?;
         self.decision_function(rows, context)
@@ -128,9 +150,7 @@ impl<'a> Model<'a> {
     /// The scores of each row in turn. For two classes, a positive score means the second.
     /// A regressor's score is its prediction.
     pub fn decision_function(&self, rows: &Rows, context: &Context) -> Result<Vec<f64>> {
-        self.scan(rows, self.intercept.len(), context, |scores, out| {
-            out.iter_mut().zip(scores).for_each(|(out, &score)| *out = self.link.value(score));
-        })
+        self.scan(rows, self.intercept.len(), context, |scores, out| self.link.values(scores, out))
     }
 
     /// The class probabilities of each row in turn. The predicted class has the greatest.

@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::data::Rows;
 use crate::encode::Block;
 use crate::error::{Result, require_memory};
-use crate::loss::probability;
+use crate::objective::probability;
 use crate::random::Seed;
 use crate::simd::{self, Matrix};
 
@@ -140,15 +140,15 @@ impl<'a> Scorer<'a> {
 
     /// The probabilities or the value, for each row of `phases` in turn.
     fn answers(&mut self, phases: &Matrix) -> &[f64] {
-        let (model, width) = (self.model, self.model.n_classes().max(1));
+        let (model, width) = (self.model, self.model.n_classes().max(self.model.intercept().len()));
         simd::waves(phases, model.feature_map().n_components(), &mut self.features);
         simd::dots(self.coefficients.view(), self.features.view(), &mut self.scores);
         self.answers.resize(phases.height() * width, 0.0);
         for (scores, out) in self.scores.rows_mut().zip(self.answers.chunks_exact_mut(width)) {
             scores.iter_mut().zip(model.intercept()).for_each(|(score, b)| *score += b);
-            match out {
-                [value] => *value = model.link().value(scores[0]),
-                out => probability::probabilities(scores, model.temperature(), out),
+            match model.n_classes() {
+                0 => model.link().values(scores, out),
+                _ => probability::probabilities(scores, model.temperature(), out),
             }
         }
         &self.answers

@@ -8,8 +8,8 @@ use pyo3::types::{PyDict, PyList};
 use super::arrays::matrix;
 use crate::TabularModel;
 use crate::encode::{Grid, Maps};
-use crate::loss::Link;
 use crate::model::Member;
+use crate::objective::Names;
 use crate::search::tabular::{MapKind, TabularTrial};
 
 /// Each field's table, with a row for each slot of its grid.
@@ -52,10 +52,8 @@ pub(super) fn model<'py>(py: Python<'py>, model: &TabularModel) -> PyResult<Boun
     let members = ensemble.members.iter().map(|each| member(py, each, grids, n_outputs));
     described.set_item("members", members.collect::<PyResult<Vec<_>>>()?)?;
     described.set_item("intercept", PyArray1::from_slice(py, &ensemble.intercept))?;
-    let (link, temperature, offset, scale) = match model.link {
-        Link::Softmax { temperature } => ("softmax", temperature, 0.0, 1.0),
-        Link::Identity { offset, scale } => ("identity", 1.0, offset, scale),
-    };
+    let (link, temperature, (offset, scale)) =
+        (model.link.name(), model.link.temperature(), model.link.units());
     let [low, high] = model.bounds.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
     described.set_item("link", link)?;
     described.set_item("temperature", temperature)?;
@@ -70,7 +68,7 @@ pub(super) fn model<'py>(py: Python<'py>, model: &TabularModel) -> PyResult<Boun
 pub(super) fn trials<'py>(
     py: Python<'py>,
     trials: &[TabularTrial],
-    is_classifier: bool,
+    names: Names,
 ) -> PyResult<Bound<'py, PyDict>> {
     fn put<T: Element>(
         table: &Bound<PyDict>,
@@ -86,14 +84,13 @@ pub(super) fn trials<'py>(
         MapKind::Learned => "learned",
     });
     let maps = py.import("numpy")?.call_method1("array", (maps.collect::<Vec<_>>(), "U8"))?;
-    let [metric, loss] = if is_classifier { ["accuracy", "log_loss"] } else { ["r2", "rmse"] };
     let table = PyDict::new(py);
     table.set_item("maps", maps)?;
     put(&table, trials, "flexibility", |trial| trial.flexibility as i32)?;
     put(&table, trials, "n_components", |trial| trial.n_components as i32)?;
     put(&table, trials, "n_iter", |trial| trial.passes)?;
-    put(&table, trials, metric, |trial| trial.metric)?;
-    put(&table, trials, loss, |trial| trial.loss)?;
+    put(&table, trials, names.metric, |trial| trial.metric)?;
+    put(&table, trials, names.error, |trial| trial.error)?;
     put(&table, trials, "n_members", |trial| trial.n_members as i32)?;
     put(&table, trials, "chosen", |trial| trial.n_members > 0)?;
     Ok(table)

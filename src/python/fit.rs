@@ -66,6 +66,7 @@ impl PyFit {
 
 impl PyFit {
     pub fn of(py: Python, fit: Fit) -> PyResult<Py<Self>> {
+        let search_results = search::to_table(py, &fit.log, &fit.state.objective)?.unbind();
         let parts = Self {
             model: PyModel::of(py, &fit.model)?,
             state: Py::new(py, PyTrainingState(fit.state))?,
@@ -76,7 +77,7 @@ impl PyFit {
             leverage: fit.leverage.into_pyarray(py).unbind(),
             degrees_of_freedom: fit.degrees_of_freedom,
             curve: matrix(py, fit.curve.concat(), 2).unbind(),
-            search_results: search::to_table(py, &fit.log, fit.model.n_classes() > 0)?.unbind(),
+            search_results,
         };
         Py::new(py, parts)
     }
@@ -92,7 +93,7 @@ impl PyFit {
             leverage: flat(&read(py, &self.leverage)?)?.to_vec(),
             degrees_of_freedom: self.degrees_of_freedom,
             curve: flat(&read(py, &self.curve)?)?.as_chunks().0.to_vec(),
-            log: search::from_table(self.search_results.bind(py), model.n_classes() > 0)?,
+            log: search::from_table(self.search_results.bind(py), &self.state.get().0.objective)?,
             model,
         })
     }
@@ -100,17 +101,21 @@ impl PyFit {
 
 /// Fits a model, or starts a `stream` from its first batch.
 #[pyfunction]
-#[pyo3(signature = (x, targets, settings, *, unlabeled=None, stream=false, watcher=None))]
+#[pyo3(signature = (
+    x, targets, settings, *, unlabeled=None, validation=None, stream=false, watcher=None
+))]
+#[allow(clippy::too_many_arguments, reason = "they are keywords")]
 pub(super) fn fit(
     py: Python,
     x: Input,
     targets: TargetArrays,
     settings: &Settings,
     unlabeled: Option<Input>,
+    validation: Option<(Input, TargetArrays)>,
     stream: bool,
     watcher: Option<Py<PyAny>>,
 ) -> PyResult<Py<PyFit>> {
-    let examples = targets.examples(&x, unlabeled.as_ref())?;
+    let examples = targets.examples_with(&x, &unlabeled, &validation)?;
     let fit = run(py, settings.threads, watcher.as_ref(), |context| match stream {
         true => settings.parameters.start_stream(&examples, context),
         false => settings.parameters.fit(&examples, context),
@@ -137,7 +142,7 @@ pub(super) fn partial_fit(
     settings: &Settings,
     watcher: Option<Py<PyAny>>,
 ) -> PyResult<Update> {
-    let (mut fit, examples) = (fit.to_fit(py)?, targets.examples(&x, None)?);
+    let (mut fit, examples) = (fit.to_fit(py)?, targets.examples(&x)?);
     let report = run(py, settings.threads, watcher.as_ref(), |context| {
         settings.parameters.partial_fit(&mut fit, &examples, context)
     })?;

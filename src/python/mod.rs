@@ -7,6 +7,7 @@ mod errors;
 mod features;
 mod fit;
 mod frame;
+mod loss;
 mod model;
 mod pickle;
 mod quantum;
@@ -17,21 +18,21 @@ mod search;
 mod settings;
 mod state;
 mod tabular;
-mod tabular_cluster;
-mod tabular_stream;
 mod targets;
 mod theory;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use super::cluster::{PyCheckpoint, PyPlan, check_partition, plan_rounds};
+    use super::cluster::{PyCheckpoint, PyTableSummary, check_partition};
     #[pymodule_export]
     use super::errors::ColumnError;
     #[pymodule_export]
     use super::features::{PyFeatureMap, PyFeatures, sample};
     #[pymodule_export]
     use super::fit::{PyFit, Update, fit, partial_fit};
+    #[pymodule_export]
+    use super::loss::PyLoss;
     #[pymodule_export]
     use super::model::{Output, PyModel};
     #[pymodule_export]
@@ -45,11 +46,7 @@ mod _core {
     #[pymodule_export]
     use super::state::PyTrainingState;
     #[pymodule_export]
-    use super::tabular::{PyTabularFit, TabularSettings, fit_tabular};
-    #[pymodule_export]
-    use super::tabular_cluster::{PyTableSummary, PyTabularCheckpoint};
-    #[pymodule_export]
-    use super::tabular_stream::{partial_fit_tabular, start_tabular_stream};
+    use super::tabular::{PyTabularFit, TabularSettings, fit_tabular, partial_fit_tabular};
     #[pymodule_export]
     use super::targets::PyTargets;
     #[pymodule_export]

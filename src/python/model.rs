@@ -10,7 +10,9 @@ use super::arrays::{Input, Order, fitted, flat, matrix, read};
 use super::features::{MapArrays, PyFeatureMap};
 use super::run::{run, run_sized};
 use super::state::PyTrainingState;
-use crate::loss::probability::winner;
+use crate::model::FACTOR_WORK;
+use crate::objective::Link;
+use crate::objective::probability::winner;
 use crate::{Error, Model};
 
 /// What a prediction gives.
@@ -36,7 +38,7 @@ pub(super) fn by_row(py: Python, values: Vec<f64>, n_rows: usize) -> Bound<PyAny
 /// The linear part of a model. A regressor's is in the target's unit, which f32 may not hold.
 enum Terms<Matrix32, Vector32, Matrix64, Vector64> {
     Classes { coefficients: Matrix32, intercept: Vector32, temperature: f64, count: usize },
-    Values { coefficients: Matrix64, intercept: Vector64 },
+    Values { coefficients: Matrix64, intercept: Vector64, link: Link },
 }
 
 type SharedTerms =
@@ -77,10 +79,35 @@ impl PyModel {
         map: Py<PyFeatureMap>,
         coefficients: &Bound<PyAny>,
         intercept: &Bound<PyAny>,
+        state: &PyTrainingState,
     ) -> PyResult<Self> {
+        let link = state.0.objective.link(1.0, Default::default());
         let coefficients = fitted(coefficients, "fourier_coef_", Order::RowMajor)?;
         let intercept = fitted(intercept, "intercept_", Order::RowMajor)?;
-        Ok(Self { map, terms: Terms::Values { coefficients, intercept } })
+        Ok(Self { map, terms: Terms::Values { coefficients, intercept, link } })
+    }
+
+    #[getter]
+    fn link(&self) -> &'static str {
+        if let Terms::Values { link, .. } = self.terms { link.name() } else { "softmax" }
+    }
+
+    /// Each column's Shapley value in each score of the rows `x`.
+    fn contributions<'py>(
+        &self,
+        py: Python<'py>,
+        state: &PyTrainingState,
+        x: Input,
+        background: Option<Input>,
+        threads: usize,
+    ) -> PyResult<Bound<'py, numpy::PyArray3<f64>>> {
+        let (arrays, rows) = (self.arrays(py)?, x.rows()?);
+        let (model, background) =
+            (arrays.view()?, background.as_ref().map(Input::rows).transpose()?);
+        let n_rows = rows.n_rows() + background.map_or(0, |rows| rows.n_rows());
+        let work = n_rows.saturating_mul(FACTOR_WORK * model.feature_map().frequencies().len());
+        let job = |context: &_| state.0.contributions(&model, &rows, background.as_ref(), context);
+        Ok(run_sized(py, work, || Ok(threads), job)?.into_pyarray(py))
     }
 
     #[getter]
@@ -172,10 +199,11 @@ impl PyModel {
     /// A copy of `model`.
     pub fn of(py: Python, model: &Model) -> PyResult<Py<Self>> {
         let width = 2 * model.feature_map().n_components();
-        let terms = match model.regression_terms() {
+        let terms = match (model.n_classes() == 0).then(|| model.terms()) {
             Some((coefficients, intercept)) => Terms::Values {
                 coefficients: matrix(py, coefficients, width).unbind(),
-                intercept: PyArray1::from_slice(py, &[intercept]).unbind(),
+                intercept: PyArray1::from_slice(py, &intercept).unbind(),
+                link: model.link(),
             },
             None => Terms::Classes {
                 coefficients: matrix(py, model.coefficients().to_vec(), width).unbind(),
@@ -199,7 +227,8 @@ impl PyModel {
                 temperature: *temperature,
                 count: *count,
             },
-            Terms::Values { coefficients, intercept } => Terms::Values {
+            Terms::Values { coefficients, intercept, link } => Terms::Values {
+                link: *link,
                 coefficients: read(py, coefficients)?,
                 intercept: read(py, intercept)?,
             },
@@ -226,12 +255,12 @@ impl ModelArrays<'_> {
                 }
                 model
             }
-            Terms::Values { coefficients, intercept } => match flat(intercept)? {
-                &[intercept] if coefficients.shape()[0] == 1 => {
-                    Model::regression(map, flat(coefficients)?, intercept)?
+            Terms::Values { coefficients, intercept, link } => {
+                if coefficients.shape()[0] != intercept.len() {
+                    Err(Error::damaged("fourier_coef_ and intercept_ do not match"))?;
                 }
-                _ => Err(Error::damaged("fourier_coef_ and intercept_ are not of one score"))?,
-            },
+                Model::from_terms(map, flat(coefficients)?, flat(intercept)?, *link)?
+            }
         })
     }
 }

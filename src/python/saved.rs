@@ -54,7 +54,7 @@ fn to_json(value: &impl Serialize) -> String {
 }
 
 /// What a fit gave.
-#[derive(FromPyObject, IntoPyObjectRef)]
+#[derive(FromPyObject, IntoPyObject, IntoPyObjectRef)]
 pub(super) enum Fitted {
     Fourier(Py<PyFit>),
     Tabular(Py<PyTabularFit>),

@@ -6,17 +6,19 @@ use pyo3::types::PyDict;
 
 use super::arrays::{Order, fitted, flat, read};
 use crate::Error;
+use crate::objective::Objective;
 use crate::search::{Log, Trial};
 
-/// The names of the held-out metric and loss.
-fn score_names(is_classifier: bool) -> [&'static str; 2] {
-    if is_classifier { ["accuracy", "brier_score"] } else { ["r2", "squared_error"] }
+/// The name of the held-out loss in standard units, where the table has it.
+fn loss_name(objective: &Objective) -> Option<&'static str> {
+    let name = if objective.n_classes().is_some() { "brier_score" } else { "squared_error" };
+    objective.allows_least_squares().then_some(name)
 }
 
 pub(super) fn to_table<'py>(
     py: Python<'py>,
     log: &Log,
-    is_classifier: bool,
+    objective: &Objective,
 ) -> PyResult<Bound<'py, PyDict>> {
     fn put<T: Element>(
         table: &Bound<PyDict>,
@@ -26,27 +28,30 @@ pub(super) fn to_table<'py>(
     ) -> PyResult<()> {
         table.set_item(name, PyArray1::from_iter(table.py(), log.trials.iter().map(field)))
     }
-    let (table, [metric, loss]) = (PyDict::new(py), score_names(is_classifier));
+    let (table, names) = (PyDict::new(py), objective.names());
     put(&table, log, "refined", |trial| trial.refined)?;
     put(&table, log, "n_components", |trial| trial.n_components as i32)?;
     put(&table, log, "n_columns", |trial| trial.n_columns as i32)?;
     put(&table, log, "gamma_factor", |trial| trial.sharpness as f32)?;
     put(&table, log, "alpha", |trial| trial.alpha as f32)?;
     put(&table, log, "decay", |trial| trial.decay as f32)?;
-    if is_classifier {
+    if objective.n_classes().is_some() {
         put(&table, log, "hard_margin", |trial| trial.hard_margin)?;
     }
     put(&table, log, "whitened", |trial| trial.whitened)?;
     put(&table, log, "n_iter", |trial| trial.passes as f32)?;
-    put(&table, log, metric, |trial| trial.metric as f32)?;
-    put(&table, log, loss, |trial| trial.loss as f32)?;
+    put(&table, log, names.metric, |trial| trial.metric as f32)?;
+    if let Some(name) = loss_name(objective) {
+        put(&table, log, name, |trial| trial.loss as f32)?;
+    }
+    put(&table, log, names.error, |trial| trial.error)?;
     let chosen = (0..log.trials.len()).map(|trial| log.chosen == Some(trial));
     table.set_item("chosen", PyArray1::from_iter(py, chosen))?;
     Ok(table)
 }
 
 /// A column that the table lacks, as an old pickle's may, reads as not applying.
-pub(super) fn from_table(table: &Bound<PyDict>, is_classifier: bool) -> PyResult<Log> {
+pub(super) fn from_table(table: &Bound<PyDict>, objective: &Objective) -> PyResult<Log> {
     let column = |name: &str| -> PyResult<Option<Vec<f64>>> {
         let Some(values) = table.get_item(name)? else { return Ok(None) };
         let values: PyReadonlyArray1<f64> =
@@ -63,8 +68,8 @@ pub(super) fn from_table(table: &Bound<PyDict>, is_classifier: bool) -> PyResult
     let (n_components, n_columns) = (whole("n_components")?, whole("n_columns")?);
     let (sharpness, alpha, decay) = (whole("gamma_factor")?, whole("alpha")?, whole("decay")?);
     let (hard_margin, passes) = (whole("hard_margin")?, whole("n_iter")?);
-    let [metric, loss] = score_names(is_classifier).map(whole);
-    let (metric, loss) = (metric?, loss?);
+    let (metric, error) = (whole(objective.names().metric)?, whole(objective.names().error)?);
+    let loss = whole(loss_name(objective).unwrap_or_default())?;
     let trial = |at: usize| Trial {
         refined: refined[at] > 0.0,
         n_components: n_components[at] as usize,
@@ -77,6 +82,7 @@ pub(super) fn from_table(table: &Bound<PyDict>, is_classifier: bool) -> PyResult
         n_columns: n_columns[at] as usize,
         metric: metric[at],
         loss: loss[at],
+        error: error[at],
     };
     let trials = (0..chosen.len()).map(trial).collect();
     Ok(Log { trials, chosen: chosen.iter().position(|&flag| flag > 0.0) })

@@ -2,6 +2,7 @@
 
 use pyo3::prelude::*;
 
+use super::loss::PyLoss;
 use super::pickle::{Reduced, reduce};
 use crate::error::require;
 use crate::quantum::Simulator;
@@ -83,7 +84,7 @@ impl Settings {
     #[new]
     #[pyo3(signature = (
         *, n_components, gamma, alpha, sampler, q_min, max_samples, seed, threads, solver="sgd",
-        radius=None, refine=false, max_iter=None, shuffle=true, fit_intercept=true,
+        radius=None, refine=false, max_iter=None, shuffle=true, fit_intercept=true, loss=None,
     ))]
     #[allow(clippy::too_many_arguments, reason = "they are keywords")]
     fn new(
@@ -101,6 +102,7 @@ impl Settings {
         max_iter: Option<usize>,
         shuffle: bool,
         fit_intercept: bool,
+        loss: Option<PyLoss>,
     ) -> PyResult<Self> {
         let gamma = gamma.map(|gamma| match gamma {
             GammaArgument::Name(name) => choose("gamma", &name, &GAMMAS),
@@ -124,16 +126,14 @@ impl Settings {
             shuffle,
             fit_intercept,
             seed,
+            loss: loss.unwrap_or_default().0,
         };
         Ok(Self { parameters, threads })
     }
 
-    /// The same settings with another seed, or another number of threads.
-    #[pyo3(signature = (*, seed=None, threads=None))]
-    fn replace(&self, seed: Option<u64>, threads: Option<usize>) -> Self {
-        let seed = seed.unwrap_or(self.parameters.seed);
-        let parameters = Parameters { seed, ..self.parameters.clone() };
-        Self { parameters, threads: threads.unwrap_or(self.threads) }
+    #[getter]
+    fn loss(&self) -> PyLoss {
+        PyLoss(self.parameters.loss.clone())
     }
 
     #[getter]

@@ -6,9 +6,10 @@ use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
 use super::arrays::{Order, fitted, flat, read};
+use super::loss::PyLoss;
 use super::model::PyModel;
 use super::pickle::{Reduced, reduce};
-use crate::estimator::TrainingState;
+use crate::estimator::fourier::TrainingState;
 use crate::{Error, storage};
 
 /// The scales, the loss and the optimiser that trained a model. It never changes.
@@ -21,6 +22,18 @@ impl PyTrainingState {
     #[getter]
     fn refined(&self) -> bool {
         self.0.is_refined()
+    }
+
+    /// `None` for a classifier.
+    #[getter]
+    fn loss(&self) -> Option<PyLoss> {
+        self.0.objective.loss().cloned().map(PyLoss)
+    }
+
+    /// What the training curve shows.
+    #[getter]
+    fn loss_name(&self) -> &'static str {
+        if self.0.is_refined() { self.0.objective.names().loss } else { "Mean squared error" }
     }
 
     /// Refuses a state that does not go with `model`.

@@ -6,12 +6,16 @@ use pyo3::types::PyDict;
 
 use super::describe;
 use super::frame::Table;
+use super::loss::PyLoss;
 use super::model::{Output, by_row};
 use super::pickle::{Reduced, reduce};
 use super::run::{run, run_sized};
+use super::schema::{Values, field_values};
 use super::settings::choose;
 use super::targets::TargetArrays;
 use crate::data::ColumnKind;
+use crate::estimator::tabular::Purpose;
+use crate::model::FACTOR_WORK;
 use crate::parameters::Ablation;
 use crate::{Sampler, TabularFit, TabularParameters, Warning, storage};
 
@@ -35,7 +39,7 @@ pub(super) struct TabularSettings {
 #[pymethods]
 impl TabularSettings {
     #[new]
-    #[pyo3(signature = (*, n_components, n_members, max_iter, sampler, seed, threads))]
+    #[pyo3(signature = (*, n_components, n_members, max_iter, sampler, seed, threads, loss=None))]
     fn new(
         n_components: Option<usize>,
         n_members: Option<usize>,
@@ -43,13 +47,41 @@ impl TabularSettings {
         sampler: &str,
         seed: u64,
         threads: usize,
+        loss: Option<PyLoss>,
     ) -> PyResult<Self> {
+        let loss = loss.unwrap_or_default().0;
         let (sampler, rest) = (choose("sampler", sampler, &SAMPLERS)?, Default::default());
         let parameters =
-            TabularParameters { n_components, n_members, max_iter, sampler, seed, ..rest };
+            TabularParameters { n_components, n_members, max_iter, sampler, seed, loss, ..rest };
         // Before the table is read, which can take a while.
         parameters.validate()?;
         Ok(Self { parameters, threads })
+    }
+
+    /// The same, with what is said of each column.
+    #[pyo3(signature = (*, categorical, text, time_column, monotonic))]
+    fn with_columns(
+        &self,
+        categorical: Vec<bool>,
+        text: Option<Vec<bool>>,
+        time_column: Option<usize>,
+        monotonic: Vec<i8>,
+    ) -> Self {
+        let rest = self.parameters.clone();
+        Self {
+            parameters: TabularParameters { categorical, text, time_column, monotonic, ..rest },
+            ..*self
+        }
+    }
+
+    #[getter]
+    fn loss(&self) -> PyLoss {
+        PyLoss(self.parameters.loss.clone())
+    }
+
+    #[getter]
+    fn time_column(&self) -> Option<usize> {
+        self.parameters.time_column
     }
 
     /// The same, less some parts of the model.
@@ -72,6 +104,11 @@ impl TabularSettings {
         if !given.categorical.is_empty() {
             parameters.set_item("categorical_features", &given.categorical)?;
         }
+        if !given.monotonic.is_empty() {
+            parameters.set_item("monotonic_cst", &given.monotonic)?;
+        }
+        given.text.iter().try_for_each(|text| parameters.set_item("text_features", text))?;
+        parameters.set_item("time_column", given.time_column)?;
         Ok(parameters)
     }
 }
@@ -88,7 +125,7 @@ pub(super) struct PyTabularFit {
 impl From<TabularFit> for PyTabularFit {
     fn from(fit: TabularFit) -> Self {
         let is_number =
-            |kind: &ColumnKind| !matches!(kind, ColumnKind::Category { .. } | ColumnKind::Date);
+            |kind: &ColumnKind| !matches!(kind, ColumnKind::Category { .. } | ColumnKind::Date(_));
         Self { is_numeric: fit.model.encoder.schema.columns().iter().all(is_number), fit }
     }
 }
@@ -118,6 +155,45 @@ impl PyTabularFit {
             by_row(py, values, frame.n_rows())
         };
         Ok((result, notes(&model.warnings(&frame)?)))
+    }
+
+    /// Each column's Shapley value in each score of the rows `x`, and any warnings.
+    fn contributions<'py>(
+        &self,
+        py: Python<'py>,
+        x: Table,
+        background: Option<Table>,
+        threads: usize,
+    ) -> PyResult<(Bound<'py, numpy::PyArray3<f64>>, Vec<Note>)> {
+        let (frame, background) = (x.frame()?, background.as_ref().map(Table::frame).transpose()?);
+        let n_rows = frame.n_rows() + background.as_ref().map_or(0, |frame| frame.n_rows());
+        let work = n_rows.saturating_mul(FACTOR_WORK / 4 * self.fit.model.work());
+        let job = |context: &_| self.fit.contributions(&frame, background.as_ref(), context);
+        let values = run_sized(py, work, || Ok(threads), job)?.into_pyarray(py);
+        Ok((values, notes(&self.fit.model.warnings(&frame)?)))
+    }
+
+    /// Each column's kind, and a note on how it is read.
+    #[getter]
+    fn columns(&self) -> Vec<(&'static str, String)> {
+        self.fit.model.columns().into_iter().map(|report| (report.kind, report.note)).collect()
+    }
+
+    /// `None` for a classifier.
+    #[getter]
+    fn loss(&self) -> Option<PyLoss> {
+        self.fit.state.objective.loss().cloned().map(PyLoss)
+    }
+
+    /// What the training curve shows.
+    #[getter]
+    fn loss_name(&self) -> &'static str {
+        self.fit.state.objective.names().loss
+    }
+
+    /// Each field's values in `x`.
+    fn read_fields<'py>(&self, py: Python<'py>, x: Table) -> PyResult<Vec<Values<'py>>> {
+        field_values(py, &self.fit.model.encoder.schema, &x.frame()?)
     }
 
     fn describe<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
@@ -169,7 +245,7 @@ impl PyTabularFit {
 
     #[getter]
     fn search_results<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        describe::trials(py, &self.fit.trials, self.n_classes() > 0)
+        describe::trials(py, &self.fit.trials, self.fit.state.objective.names())
     }
 
     fn to_bytes(&self) -> PyResult<Vec<u8>> {
@@ -188,22 +264,49 @@ impl PyTabularFit {
     }
 }
 
-/// Fits a tabular model. `categorical` marks the columns that are categories whatever they hold.
-/// A `pilot` is not pruned, since a distributed fit goes on from it.
+/// Fits a tabular model, or starts a `stream` from its first batch. A `pilot` is not pruned, since
+/// a distributed fit goes on from it.
 #[pyfunction]
-#[pyo3(signature = (x, targets, settings, *, categorical, pilot=false, watcher=None))]
+#[pyo3(signature = (
+    x, targets, settings, *, validation=None, stream=false, pilot=false, watcher=None
+))]
+#[allow(clippy::too_many_arguments, reason = "they are keywords")]
 pub(super) fn fit_tabular(
     py: Python,
     x: Table,
     targets: TargetArrays,
     settings: &TabularSettings,
-    categorical: Vec<bool>,
+    validation: Option<(Table, TargetArrays)>,
+    stream: bool,
     pilot: bool,
     watcher: Option<Py<PyAny>>,
 ) -> PyResult<PyTabularFit> {
-    let (frame, targets) = (x.frame()?, targets.view()?);
-    let parameters = TabularParameters { categorical, ..settings.parameters.clone() };
-    let fit = if pilot { TabularParameters::fit_pilot } else { TabularParameters::fit };
-    let job = |context: &_| fit(&parameters, &frame, &targets, context);
+    let (frame, targets, parameters) = (x.frame()?, targets.view()?, &settings.parameters);
+    let validation = validation
+        .as_ref()
+        .map(|(x, targets)| PyResult::Ok((x.frame()?, targets.view()?)))
+        .transpose()?;
+    let validation = validation.as_ref().map(|(frame, targets)| (frame, targets));
+    let purpose = if pilot { Purpose::Pilot } else { Purpose::Whole };
+    let job = |context: &_| match stream {
+        true => parameters.start_stream(&frame, &targets, context),
+        false => parameters.fit_for(purpose, &frame, &targets, validation, context),
+    };
     Ok(run(py, settings.threads, watcher.as_ref(), job)?.into())
+}
+
+/// `fit` after one more batch.
+#[pyfunction]
+#[pyo3(signature = (fit, x, targets, settings, *, watcher=None))]
+pub(super) fn partial_fit_tabular(
+    py: Python,
+    fit: &PyTabularFit,
+    x: Table,
+    targets: TargetArrays,
+    settings: &TabularSettings,
+    watcher: Option<Py<PyAny>>,
+) -> PyResult<PyTabularFit> {
+    let (frame, targets) = (x.frame()?, targets.view()?);
+    let job = |context: &_| settings.parameters.updated(&fit.fit, &frame, &targets, context);
+    Ok(run(py, settings.threads, watcher.as_ref(), job)?.0.into())
 }

@@ -30,6 +30,11 @@ impl PyTargets {
     ) -> Self {
         Self { labels, n_classes, values, weights, groups }
     }
+
+    /// Refuses what no fit takes.
+    fn check(slf: &Bound<Self>) -> PyResult<()> {
+        slf.extract::<TargetArrays>()?.view().map(drop)
+    }
 }
 
 /// A `Targets` argument, with its arrays borrowed.
@@ -78,16 +83,24 @@ impl TargetArrays<'_> {
         Ok(targets)
     }
 
-    /// These targets with their rows `x`, and with any rows that have none.
-    pub fn examples<'a>(
+    pub fn examples<'a>(&'a self, x: &'a Input) -> PyResult<Examples<'a>> {
+        Ok(Examples::from_targets(x.rows()?, self.view()?)?)
+    }
+
+    /// These targets with their rows `x`, and with any rows that have none or that only judge.
+    pub fn examples_with<'a>(
         &'a self,
         x: &'a Input,
-        unlabeled: Option<&'a Input>,
+        unlabeled: &'a Option<Input>,
+        validation: &'a Option<(Input, TargetArrays)>,
     ) -> PyResult<Examples<'a>> {
-        let examples = Examples::from_targets(x.rows()?, self.view()?)?;
-        Ok(match unlabeled {
-            Some(unlabeled) => examples.with_unlabeled(unlabeled.rows()?)?,
-            None => examples,
-        })
+        let mut examples = self.examples(x)?;
+        if let Some(unlabeled) = unlabeled {
+            examples = examples.with_unlabeled(unlabeled.rows()?)?;
+        }
+        if let Some((x, targets)) = validation {
+            examples = examples.with_validation(targets.examples(x)?)?;
+        }
+        Ok(examples)
     }
 }

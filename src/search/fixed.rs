@@ -1,13 +1,14 @@
 //! The search for fixed features: the bandwidth, then λ, then more passes and more
 //! frequencies for as long as they pay.
 
-use super::{Folds, Log, MOST_VALUES, Trial, is_plausible};
+use super::{Log, MOST_VALUES, Trial, folds, is_plausible, judge};
 use crate::context::Context;
 use crate::error::Result;
-use crate::loss::{Score, Scored};
+use crate::objective::{Score, Scored};
 use crate::parameters::Solver;
 use crate::train::Problem;
 use crate::train::span::Span;
+use crate::validation::{Folds, Outcome};
 
 const SHARPNESSES: [f64; 7] = [1.0, 0.3, 3.0, 0.1, 10.0, 30.0, 100.0];
 /// Every bandwidth is tried at the first, and the best one at the rest.
@@ -32,13 +33,7 @@ pub(crate) struct Candidate {
     pub passes: usize,
 }
 
-/// A candidate, its score, and its number in the log.
-#[derive(Debug, Clone)]
-pub(super) struct Choice {
-    pub candidate: Candidate,
-    pub score: Score,
-    pub trial: usize,
-}
+pub(super) type Choice = Outcome<Candidate, ()>;
 
 impl Candidate {
     /// The user's settings, with middling values for the rest.
@@ -108,7 +103,7 @@ fn search_with(
 ) -> Result<(Candidate, Log)> {
     let untried = Candidate::untried(problem);
     Span::with(problem, context, |problem| {
-        let (folds, mut log) = (&Folds::new(problem, context)?, Log::default());
+        let (folds, mut log) = (&folds(problem, context)?, Log::default());
         if folds.folds.is_empty() {
             return Ok((untried, log));
         }
@@ -241,18 +236,20 @@ impl Search<'_> {
         let scored = context.map(runs, |(candidate, fold)| {
             let frequencies =
                 problem.source().plain(candidate.count, candidate.sharpness, context)?;
-            let objectives: Vec<_> = alphas
+            let settings: Vec<_> = alphas
                 .iter()
-                .map(|&alpha| problem.objective(alpha, candidate.count, 1.0))
+                .map(|&alpha| problem.least_squares(alpha, candidate.count, 1.0))
                 .collect();
             let fits = problem.solve_each(
                 &folds.train_rows(fold, MOST_ROWS),
                 &frequencies,
-                &objectives,
+                &settings,
                 candidate.passes,
                 context,
             )?;
-            fits.iter().map(|weights| fold.score(weights, context)).collect::<Result<Vec<_>>>()
+            fits.iter()
+                .map(|weights| weights.score(&fold.held, context))
+                .collect::<Result<Vec<_>>>()
         })?;
         let pairs = candidates
             .iter()
@@ -260,10 +257,10 @@ impl Search<'_> {
             .flat_map(|pair| (0..alphas.len()).map(move |at| (pair, at)));
         let scores = context.map(pairs, |((&candidate, by_fold), at)| {
             let pooled = Scored::join(by_fold.iter().map(|by_alpha| &by_alpha[at]));
-            Ok((Candidate { alpha: alphas[at], ..candidate }, problem.loss.evaluate(&pooled)))
+            Ok(judge(problem).outcome(Candidate { alpha: alphas[at], ..candidate }, pooled))
         })?;
-        let choices = scores.into_iter().map(|(candidate, score)| {
-            let Candidate { count, sharpness, alpha, passes } = candidate;
+        let choices = scores.into_iter().map(|mut choice: Choice| {
+            let Candidate { count, sharpness, alpha, passes } = choice.candidate;
             let settings = Trial {
                 n_components: count,
                 sharpness,
@@ -271,7 +268,8 @@ impl Search<'_> {
                 passes: passes as f64,
                 ..Trial::new(problem)
             };
-            Choice { candidate, trial: self.log.record(settings, &score, context), score }
+            self.log.record(settings, &mut choice, context);
+            choice
         });
         Ok(choices
             .min_by(|a, b| a.score.loss.total_cmp(&b.score.loss))

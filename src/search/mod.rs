@@ -4,7 +4,6 @@
 //! start from plain draws, which cost nothing beside the sampler's.
 
 pub(crate) mod fixed;
-mod folds;
 mod noise;
 mod presets;
 pub(crate) mod refined;
@@ -12,13 +11,14 @@ mod relevance;
 mod round;
 pub(crate) mod tabular;
 
-pub(crate) use folds::Folds;
 pub(crate) use noise::prepare;
 pub(crate) use presets::{Preset, Shape};
 
 use crate::context::Context;
-use crate::loss::Score;
-use crate::train::Problem;
+use crate::encode::Feed;
+use crate::error::Result;
+use crate::train::{Problem, span};
+use crate::validation::{Folds, Holdout, Judge, Outcome, find_copies};
 
 /// A size that the search chooses has at most this many frequency values.
 const MOST_VALUES: usize = 1 << 23;
@@ -40,8 +40,10 @@ pub(crate) struct Trial {
     pub n_columns: usize,
     /// The held-out accuracy, or R².
     pub metric: f64,
-    /// The held-out Brier score, or squared error in the target's standard units.
+    /// The held-out Brier score, or a regression's loss in the target's standard units.
     pub loss: f64,
+    /// The held-out error that users are shown.
+    pub error: f64,
 }
 
 /// The trials so far.
@@ -53,14 +55,45 @@ pub(crate) struct Log {
 }
 
 impl Log {
-    /// Adds a trial with its score, and returns its number.
-    fn record(&mut self, settings: Trial, score: &Score, context: &Context) -> usize {
-        self.trials.push(Trial { metric: score.metric, loss: score.loss, ..settings });
-        context.report(|progress| {
-            progress.score = Some(progress.score.unwrap_or(0.0).max(score.metric))
-        });
-        self.trials.len() - 1
+    /// Adds the trial of these `settings` that had `outcome`.
+    fn record<C, M>(&mut self, settings: Trial, outcome: &mut Outcome<C, M>, context: &Context) {
+        let (metric, loss, error) = (outcome.score.metric, outcome.score.loss, outcome.error);
+        outcome.record(Trial { metric, loss, error, ..settings }, &mut self.trials, context);
     }
+}
+
+/// The folds of a pool of the rows of `problem`.
+pub(crate) fn folds(problem: &Problem, context: &Context) -> Result<Folds> {
+    let (examples, pool) = (&problem.examples, problem.subsample(problem.pool_size()));
+    let cells = |place: usize, visit: &mut dyn FnMut(usize, f64)| {
+        examples.rows.for_each_entry(pool[place] as usize, &mut Vec::new(), visit)
+    };
+    let ids = examples.validation.map(|(_, targets)| targets.ids()).unwrap_or_default();
+    let holdout = match examples.validation {
+        Some((rows, targets)) => {
+            let given = crate::data::Examples { rows, targets, ..*examples };
+            Holdout::Given { feed: Feed::numbers(&given, &problem.kernel.encoding), ids: &ids }
+        }
+        None => Holdout::Random { copies: find_copies(pool.len(), &cells, context)? },
+    };
+    let n_outputs = problem.objective.n_outputs();
+    let mut folds = Folds::new(problem.feed(), pool, holdout, n_outputs, context)?;
+    if problem.kernel.is_rotated && problem.parameters.refine && ids.is_empty() {
+        let pool = &folds.pool;
+        context.map(&mut folds.folds, |fold| {
+            let rows = Vec::from_iter(fold.train.iter().map(|&place| pool[place as usize]));
+            span::project(&mut fold.held, &problem.load(&rows, context)?, context)
+        })?;
+    }
+    Ok(folds)
+}
+
+/// Only a span loses the classes' shares. A new row shares little with the few training rows
+/// there, so its scores are small, and the intercept that suits the training rows outweighs them.
+fn judge<'a>(problem: &'a Problem) -> Judge<'a> {
+    let (kernel, parameters) = (&problem.kernel, problem.parameters);
+    let restores_shares = kernel.is_rotated && parameters.refine && parameters.fit_intercept;
+    Judge { objective: &problem.objective, scale: kernel.encoding.target, restores_shares }
 }
 
 impl Trial {
@@ -78,6 +111,7 @@ impl Trial {
             n_columns: problem.kernel.encoding.gain.iter().filter(|&&gain| gain > 0.0).count(),
             metric: f64::NAN,
             loss: f64::NAN,
+            error: f64::NAN,
         }
     }
 }

@@ -9,7 +9,7 @@ use super::round::Search;
 use crate::context::Context;
 use crate::data::Examples;
 use crate::error::Result;
-use crate::loss::Score;
+use crate::objective::Score;
 use crate::parameters::Parameters;
 use crate::train::Problem;
 
@@ -26,8 +26,7 @@ pub(crate) fn prepare<'a>(
     context: &Context,
 ) -> Result<Problem<'a>> {
     let (whole, suspects) = Problem::new(examples, parameters, context)?;
-    let ignoring =
-        |noise: &[u32]| Problem { kernel: whole.kernel.ignoring(noise), ..whole.clone() };
+    let ignoring = |noise: &[u32]| whole.with_kernel(whole.kernel.ignoring(noise));
     if suspects.likely.is_empty() && suspects.possible.is_empty() {
         return Ok(whole);
     }
@@ -50,7 +49,7 @@ pub(crate) fn prepare<'a>(
 fn probe(problem: &Problem, context: &Context) -> Result<Option<Score>> {
     // The user's sizes might be too small for any column to show its use.
     let parameters = &Parameters { seed: problem.parameters.seed, ..Parameters::default() };
-    let search = Search::new(Problem { parameters, ..problem.clone() }, context)?;
+    let search = Search::new(problem.with_parameters(parameters), context)?;
     if search.folds.folds.is_empty() {
         return Ok(None);
     }

@@ -16,20 +16,20 @@ struct Level {
     /// The share of each frequency that a step at the full rate takes away.
     decay: f32,
     /// The frequencies' step, as the radians by which it moves a typical row's phase.
-    stride: f32,
+    phase_step: f32,
     /// The share of frequencies that each row goes without.
     dropout: f32,
 }
 
 const LEVELS: [Level; 8] = [
-    Level { sharpness: 0.1, decay: 3e-2, stride: 0.03, dropout: 0.3 },
-    Level { sharpness: 0.2, decay: 8e-3, stride: 0.03, dropout: 0.3 },
-    Level { sharpness: 0.4, decay: 2e-3, stride: 0.04, dropout: 0.25 },
-    Level { sharpness: 1.0, decay: 4e-4, stride: 0.05, dropout: 0.15 },
-    Level { sharpness: 2.5, decay: 1e-4, stride: 0.05, dropout: 0.1 },
-    Level { sharpness: 8.0, decay: 3e-5, stride: 0.07, dropout: 0.05 },
-    Level { sharpness: 30.0, decay: 1e-5, stride: 0.1, dropout: 0.05 },
-    Level { sharpness: 120.0, decay: 0.0, stride: 0.2, dropout: 0.05 },
+    Level { sharpness: 0.1, decay: 3e-2, phase_step: 0.03, dropout: 0.3 },
+    Level { sharpness: 0.2, decay: 8e-3, phase_step: 0.03, dropout: 0.3 },
+    Level { sharpness: 0.4, decay: 2e-3, phase_step: 0.04, dropout: 0.25 },
+    Level { sharpness: 1.0, decay: 4e-4, phase_step: 0.05, dropout: 0.15 },
+    Level { sharpness: 2.5, decay: 1e-4, phase_step: 0.05, dropout: 0.1 },
+    Level { sharpness: 8.0, decay: 3e-5, phase_step: 0.07, dropout: 0.05 },
+    Level { sharpness: 30.0, decay: 1e-5, phase_step: 0.1, dropout: 0.05 },
+    Level { sharpness: 120.0, decay: 0.0, phase_step: 0.2, dropout: 0.05 },
 ];
 
 /// A level, and how firmly the targets are believed. The smoother preset is the lesser.
@@ -63,14 +63,14 @@ impl Preset {
 
     /// The numbers for a model of this `shape`.
     pub fn config(self, shape: Shape) -> AdamConfig {
-        let Level { decay, stride, dropout, .. } = LEVELS[self.level];
+        let Level { decay, phase_step, dropout, .. } = LEVELS[self.level];
         let count = shape.count as f32;
         // A value needs finer steps than a class does, and dropout's noise lands in its error.
         let (fineness, dropout) =
             if shape.is_regression { (0.25, 0.1 * dropout) } else { (1.0, dropout) };
         let mut config = AdamConfig {
             batch: shape.batch,
-            frequency_rate: stride / shape.dimension.sqrt() as f32 / std::f32::consts::TAU,
+            frequency_rate: phase_step / shape.dimension.sqrt() as f32 / std::f32::consts::TAU,
             coefficient_rate: fineness * 0.006 * (128.0 / count).sqrt(),
             intercept_rate: 0.0,
             frequency_decay: decay,
@@ -80,9 +80,9 @@ impl Preset {
             smoothing: 0.02,
         };
         if self.hard_margin {
-            let boldness = if shape.is_regression { 1.0 } else { 6.0 };
+            let rate_scale = if shape.is_regression { 1.0 } else { 6.0 };
             config = AdamConfig {
-                coefficient_rate: boldness * config.coefficient_rate,
+                coefficient_rate: rate_scale * config.coefficient_rate,
                 coefficient_decay: 0.0,
                 frequency_decay: 0.5 * config.frequency_decay,
                 frequency_rate: 0.5 * config.frequency_rate,
@@ -118,7 +118,7 @@ impl Shape {
             count,
             dimension: problem.kernel.dimension,
             batch: batch_size(problem),
-            is_regression: problem.loss.n_classes().is_none(),
+            is_regression: problem.objective.n_classes().is_none(),
             fit_intercept: problem.parameters.fit_intercept,
         }
     }

@@ -10,7 +10,6 @@ use super::round::Search;
 use super::{Log, MOST_VALUES, Preset, Shape, fixed, is_plausible, relevance};
 use crate::context::Context;
 use crate::error::Result;
-use crate::loss::Score;
 use crate::sampling::{Alpha, Kernel, Sample};
 use crate::train::adam::AdamConfig;
 use crate::train::{Problem, Weights};
@@ -88,18 +87,15 @@ impl Candidate {
     }
 }
 
-/// A candidate, and what its runs gave.
+/// A model that a run of the search trained, in z, and the sampler's draws if it started from any.
 #[derive(Debug, Clone)]
-pub(super) struct Choice {
-    pub candidate: Candidate,
-    pub score: Score,
-    pub trial: usize,
-    pub offsets: Vec<f32>,
-    /// The sampled start, in the later rounds.
+pub(crate) struct Trained {
+    pub weights: Weights,
     pub sample: Option<Sample>,
-    /// Each fold's model, in z. Those of very wide tables are kept only with a `sample`.
-    pub models: Vec<Weights>,
 }
+
+/// The models of very wide tables are kept only with a sample.
+pub(super) type Choice = crate::validation::Outcome<Candidate, Trained>;
 
 /// How to refine the final model.
 #[derive(Debug)]
@@ -107,7 +103,7 @@ pub(crate) struct Settings {
     pub candidate: Candidate,
     /// The one that calibrated the candidate's held-out scores.
     pub temperature: f64,
-    /// What the held-out scores needed added; see [`Search::evaluate`].
+    /// What the held-out scores needed added; empty for nothing.
     pub offsets: Vec<f32>,
     /// The search's own model and its start, where they cost too much to throw away.
     pub trained: Option<(Sample, Weights)>,
@@ -151,16 +147,16 @@ pub(crate) fn choose(problem: &Problem, context: &Context) -> Result<Outcome> {
     }
     let single = search.run(&mut log, context)?;
     let (best, n_members) = search.average(single, &mut log, context)?;
-    let Choice { candidate, score, trial, offsets, sample, models } = best;
+    let Choice { candidate, score, trial, offsets, models, .. } = best;
     let (problem, folds) = (&search.problem, &search.folds);
     let mut fixed = fixed::Search { problem, folds, log: &mut log, context };
     // Fixed features are draws in all the dimensions, which a span does not have.
-    let baseline = match problem.kernel.is_rotated {
+    let baseline = match problem.kernel.is_rotated || !problem.objective.allows_least_squares() {
         true => None,
         false => fixed.baseline(candidate.count, candidate.sharpness(problem), &score)?,
     };
     log.chosen = Some(baseline.as_ref().map_or(trial, |baseline| baseline.trial));
-    let trained = sample.zip(models.into_iter().next());
+    let trained = models.into_iter().next().and_then(|model| Some((model.sample?, model.weights)));
     Ok(Outcome {
         refined: Settings {
             candidate,
@@ -283,7 +279,8 @@ impl Search<'_> {
     /// `single` stays where the user set the size, or where it leaves next to nothing to gain.
     fn average(&self, single: Choice, log: &mut Log, context: &Context) -> Result<(Choice, usize)> {
         let n_members = AVERAGED_COUNT / single.candidate.count;
-        let is_free = self.problem.parameters.n_components.is_none() && single.sample.is_none();
+        let is_free = self.problem.parameters.n_components.is_none()
+            && single.models.iter().all(|model| model.sample.is_none());
         let is_small = self.problem.ids.len() < SMALL_TABLE && !single.models.is_empty();
         if !(is_free && is_small && n_members > 1 && single.score.is_improvable()) {
             return Ok((single, 1));
@@ -348,7 +345,7 @@ impl Search<'_> {
         {
             return Ok(None);
         }
-        let selected = Self::new(Problem { kernel, ..self.problem.clone() }, context)?;
+        let selected = Self::new(self.problem.with_kernel(kernel), context)?;
         // With fewer columns to overfit, a sharper preset may now be best.
         let level = leader.candidate.preset.level.min(Preset::N_LEVELS - 2);
         let ranked = selected.try_briefly((level..=level + 1).map(Preset::soft), log, context)?;

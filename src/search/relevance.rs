@@ -1,11 +1,13 @@
 //! Which columns a model needs: the rise in its held-out loss when one is permuted.
 
-use super::Folds;
+use super::refined::Trained;
 use crate::context::Context;
-use crate::encode::{Block, Encoding};
+use crate::data::Outcomes;
+use crate::encode::Block;
 use crate::error::Result;
 use crate::simd::{self, Matrix};
 use crate::train::{Problem, Weights};
+use crate::validation::Folds;
 
 /// Wider tables are not examined, since each column costs a pass over the held-out rows.
 pub(super) const MOST_COLUMNS: usize = 2048;
@@ -22,44 +24,33 @@ const DIFFUSE_SHARE: f64 = 0.5;
 pub(super) fn needed_columns(
     problem: &Problem,
     folds: &Folds,
-    models: &[Weights],
+    models: &[Trained],
     context: &Context,
 ) -> Result<Vec<bool>> {
     let n_columns = problem.kernel.encoding.n_columns();
-    let dense = Encoding { filled: n_columns as f64, ..problem.kernel.encoding.clone() };
     let tiles = folds.folds.iter().zip(models).flat_map(|(fold, model)| {
-        fold.held_rows[..fold.held_rows.len().min(MOST_ROWS)]
-            .chunks(TILE)
-            .map(move |rows| (model, rows))
+        (0..fold.held.len().min(MOST_ROWS)).step_by(TILE).map(move |first| (fold, model, first))
     });
-    let sums = context.map(tiles, |(model, rows)| {
-        let mut block = Block::default();
-        dense.load(
-            &problem.examples.rows,
-            &rows.iter().copied().cycle().take(TILE).collect::<Vec<_>>(),
-            &mut block,
-        );
-        let mut tile =
-            Tile { problem, model, rows, features: Matrix::default(), errors: Matrix::default() };
-        let (mut phases, mut shifted) = (Matrix::default(), Matrix::default());
-        block.project(0..TILE, model.frequencies.matrix.view(), &mut phases);
+    let sums = context.map(tiles, |(fold, Trained { weights: model, .. }, first)| {
+        let places = Vec::from_iter((first as u32..fold.held.len() as u32).take(TILE));
+        let (mut block, mut outcomes) = (Block::default(), Outcomes::default());
+        // A short tile is filled with its own rows again, which get no weight.
+        let filled = Vec::from_iter(places.iter().copied().cycle().take(TILE));
+        block.gather(&fold.held.block, &filled, TILE);
+        outcomes.gather(&fold.held.outcomes, &places, TILE);
+        let z = block.into_dense(&vec![0.0; n_columns]);
+        let [features, scores, mut phases, mut shifted] = Default::default();
+        let mut tile = Tile { problem, model, outcomes, features, scores };
+        simd::product(z.view(), model.frequencies.matrix.view(), &mut phases);
         let before = tile.losses(&phases);
         let rises = |(j, frequencies): (usize, &[f32])| {
             shifted.reshape(TILE, phases.width());
             shifted.values_mut().copy_from_slice(phases.values());
             for (i, row) in shifted.rows_mut().enumerate() {
-                simd::descend(
-                    row,
-                    0.0,
-                    block.dense.row(i)[j] - block.dense.row((i + 1) % TILE)[j],
-                    frequencies,
-                );
+                simd::descend(row, 0.0, z.row(i)[j] - z.row((i + 1) % TILE)[j], frequencies);
             }
-            let rises = tile
-                .losses(&shifted)
-                .into_iter()
-                .zip(before)
-                .map(|(after, before)| f64::from(after - before));
+            let rises =
+                tile.losses(&shifted).into_iter().zip(before).map(|(after, before)| after - before);
             rises.fold([0.0; 2], |[sum, squares], rise| [sum + rise, squares + rise * rise])
         };
         Ok(model.frequencies.matrix.rows().enumerate().map(rises).collect::<Vec<_>>())
@@ -76,30 +67,20 @@ pub(super) fn needed_columns(
 struct Tile<'a> {
     problem: &'a Problem<'a>,
     model: &'a Weights,
-    rows: &'a [u32],
+    outcomes: Outcomes,
     features: Matrix,
-    errors: Matrix,
+    scores: Matrix,
 }
 
 impl Tile<'_> {
-    /// Each row's weighted squared error, of its probabilities or its value, from its phases.
-    fn losses(&mut self, phases: &Matrix) -> [f32; TILE] {
-        let (problem, model) = (self.problem, self.model);
-        simd::waves(phases, model.frequencies.count, &mut self.features);
-        simd::dots(self.features.view(), model.coefficients.view(), &mut self.errors);
-        for (scores, intercept) in self.errors.rows_mut().zip(&model.intercept) {
+    /// Each row's weighted loss, from its phases.
+    fn losses(&mut self, phases: &Matrix) -> [f64; TILE] {
+        simd::waves(phases, self.model.frequencies.count, &mut self.features);
+        simd::dots(self.features.view(), self.model.coefficients.view(), &mut self.scores);
+        for (scores, intercept) in self.scores.rows_mut().zip(&self.model.intercept) {
             scores.iter_mut().for_each(|score| *score += intercept);
         }
-        let (mut targets, mut roots) = ([0.0; TILE], [0.0; TILE]);
-        for (i, &row) in self.rows.iter().enumerate() {
-            targets[i] = problem.kernel.encoding.target.encode(problem.examples.targets.value(row));
-            roots[i] = problem.examples.targets.weight(row).sqrt() as f32;
-        }
-        problem.loss.differentiate(&mut self.errors, &targets, &roots, 0.0);
-        let mut losses = [0.0; TILE];
-        for errors in self.errors.rows() {
-            losses.iter_mut().zip(errors).for_each(|(loss, error)| *loss += error * error);
-        }
-        losses
+        let mut losses = self.problem.objective.values(&self.scores, &self.outcomes);
+        std::array::from_fn(|_| losses.next().unwrap_or(0.0))
     }
 }

@@ -1,16 +1,16 @@
 //! One round of the search for refined features: a run of each candidate on each fold.
 
-use super::folds::Fold;
-use super::refined::{Candidate, Choice, FIRST_KEPT_ROUND, ROUNDS};
-use super::{Folds, Log, Trial, relevance};
+use super::refined::{Candidate, Choice, FIRST_KEPT_ROUND, ROUNDS, Trained};
+use super::{Log, Trial, folds, judge, relevance};
 use crate::context::Context;
 use crate::encode::Table;
 use crate::error::Result;
-use crate::loss::{Score, Scored};
+use crate::objective::Scored;
 use crate::random::Seed;
 use crate::sampling::{Sample, Source};
 use crate::train::adam::{AdamTrainer, Input, Run, Schedule, Whitening};
 use crate::train::{Passes, Problem, Weights};
+use crate::validation::{Fold, Folds, Job};
 
 /// A problem with its pool divided and loaded, once for all runs.
 #[derive(Debug)]
@@ -23,7 +23,7 @@ pub(super) struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(problem: Problem<'a>, context: &Context) -> Result<Self> {
-        let folds = Folds::new(&problem, context)?;
+        let folds = folds(&problem, context)?;
         let plain = problem.load(&folds.pool, context)?;
         let whitened = Whitening::new(&plain.block).map(|whitening| {
             let mut table = plain.clone();
@@ -41,28 +41,21 @@ impl<'a> Search<'a> {
         log: &mut Log,
         context: &Context,
     ) -> Result<Vec<Choice>> {
-        let (problem, folds) = (&self.problem, &self.folds.folds);
+        let (problem, candidates) = (&self.problem, Vec::from_iter(entrants));
         context.report(|progress| progress.fraction = round as f64 / ROUNDS.len() as f64);
-        let starts = context.map(entrants, |candidate| {
-            let sample = (round >= FIRST_KEPT_ROUND).then(|| candidate.draw(problem, context));
-            Ok((candidate, sample.transpose()?))
+        let samples = context.map(&candidates, |candidate| {
+            (round >= FIRST_KEPT_ROUND).then(|| candidate.draw(problem, context)).transpose()
         })?;
         let is_examined = problem.kernel.encoding.n_columns() <= relevance::MOST_COLUMNS;
-        let runs = starts.iter().flat_map(|start| folds.iter().map(move |fold| (start, fold)));
-        let mut runs = context.map(runs, |((candidate, sample), fold)| {
-            let model = self.train(candidate, sample.as_ref(), 0, fold, context)?;
-            Ok((fold.score(&model, context)?, (is_examined || sample.is_some()).then_some(model)))
-        })?;
-        let scores = context.map(runs.chunks(folds.len()), |runs| {
-            Ok(self.evaluate(runs.iter().map(|run| &run.0)))
-        })?;
-        let mut choices = Vec::new();
-        for (((candidate, sample), (score, offsets)), runs) in
-            starts.into_iter().zip(scores).zip(runs.chunks_mut(folds.len()))
-        {
-            let models = runs.iter_mut().filter_map(|run| run.1.take()).collect();
-            let trial = log.record(self.trial(&candidate), &score, context);
-            choices.push(Choice { candidate, trial, score, offsets, sample, models });
+        let train = |Job { candidate, place, fold, .. }: Job<Candidate>| {
+            let sample = samples[place].clone();
+            let weights = self.train(candidate, sample.as_ref(), 0, fold, context)?;
+            let (scored, is_kept) = (weights.score(&fold.held, context)?, sample.is_some());
+            Ok((scored, (is_examined || is_kept).then_some(Trained { weights, sample })))
+        };
+        let mut choices = self.folds.run(judge(problem), &candidates, context, train)?;
+        for choice in &mut choices {
+            log.record(self.trial(&choice.candidate), choice, context);
         }
         choices.sort_by(|a, b| a.score.loss.total_cmp(&b.score.loss));
         Ok(choices)
@@ -82,24 +75,14 @@ impl<'a> Search<'a> {
             .map(runs, |(fold, member)| self.train(&candidate, None, member, fold, context))?;
         let by_fold = folds.iter().zip(&single.models).zip(more.chunks(n_members - 1));
         let scored = context.map(by_fold, |((fold, first), more)| {
-            fold.score(&Weights::average(&[std::slice::from_ref(first), more].concat()), context)
+            let members = [std::slice::from_ref(&first.weights), more].concat();
+            Weights::average(&members).score(&fold.held, context)
         })?;
-        let (score, offsets) = self.evaluate(&scored);
+        let mut choice = judge(&self.problem).outcome(candidate, Scored::join(&scored));
         let settings =
             Trial { n_components: n_members * candidate.count, ..self.trial(&candidate) };
-        let trial = log.record(settings, &score, context);
-        Ok(Choice { candidate, score, trial, offsets, sample: None, models: Vec::new() })
-    }
-
-    /// The score of all the folds' held-out rows, and the offsets that were added to their scores.
-    ///
-    /// Only a span needs any. A new row shares little with the few training rows there, so its
-    /// scores are small, and the intercept that suits the training rows would outweigh them.
-    fn evaluate<'s>(&self, folds: impl IntoIterator<Item = &'s Scored>) -> (Score, Vec<f32>) {
-        let (problem, mut scored) = (&self.problem, Scored::join(folds));
-        let is_shifted = problem.kernel.is_rotated && problem.parameters.fit_intercept;
-        let offsets = if is_shifted { problem.loss.recenter(&mut scored) } else { Vec::new() };
-        (problem.loss.evaluate(&scored), offsets)
+        log.record(settings, &mut choice, context);
+        Ok(choice)
     }
 
     fn trial(&self, candidate: &Candidate) -> Trial {
@@ -137,8 +120,13 @@ impl<'a> Search<'a> {
         };
         let (start, seed) =
             (problem.first_weights(frequencies), own(problem.seed(Problem::DROPOUT)));
-        let mut trainer =
-            AdamTrainer::new(start, candidate.config(problem), &problem.loss, whitening, seed)?;
+        let mut trainer = AdamTrainer::new(
+            start,
+            candidate.config(problem),
+            &problem.objective,
+            whitening,
+            seed,
+        )?;
         let visits = problem.repeated().targets.visits_in(&self.folds.pool, &fold.train);
         let passes = Passes::over_pool(visits, candidate.visits, own(problem.seed(Problem::ORDER)));
         let run = Run { passes, schedule: Schedule::annealed(1.0), stretch: usize::MAX };

@@ -27,6 +27,7 @@ mod matrix;
 mod phasors;
 mod product;
 mod rows;
+mod shapley;
 mod softmax;
 #[cfg(test)]
 mod table_tests;
@@ -44,6 +45,7 @@ pub use matrix::{LANES, Matrix, Sparse, View, padded};
 pub use phasors::phasors;
 pub use product::{dots, phase_gradient, product, sparse_product};
 pub use rows::{clip, gather, transpose};
+pub use shapley::{COMPLEX, Factors, Node, add_waves, multiply_means, shapley};
 pub use softmax::softmax;
 pub use table_update::{
     Smoother, TableStep, add_row_dots, approach, scale_columns, step_curve, step_levels,
@@ -54,10 +56,19 @@ pub use waves::{rough_waves, split_pairs, sum_cosines, waves};
 #[cfg(test)]
 use tests::level;
 
+/// The processor's best, or AVX2 at most where the environment has `OPTIMIZED_RF_SIMD=avx2`.
 #[cfg(not(test))]
 #[inline]
 fn level() -> fearless_simd::Level {
-    fearless_simd::Level::new()
+    static LEVEL: std::sync::LazyLock<fearless_simd::Level> = std::sync::LazyLock::new(|| {
+        let best = fearless_simd::Level::new();
+        #[cfg(target_arch = "x86_64")]
+        if std::env::var("OPTIMIZED_RF_SIMD").is_ok_and(|cap| cap.eq_ignore_ascii_case("avx2")) {
+            return best.as_avx2().map_or(best, fearless_simd::Level::Avx2);
+        }
+        best
+    });
+    *LEVEL
 }
 
 #[inline(always)]

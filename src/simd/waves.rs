@@ -22,10 +22,24 @@ fn wave<S: Simd, const N: usize>(
     cosine: [f32; N],
     sine: [f32; N],
 ) -> (f32x16<S>, f32x16<S>) {
-    let phase = f32x16::from_slice(simd, phases);
+    wave_of(simd, f32x16::from_slice(simd, phases), cosine, sine)
+}
+
+#[inline(always)]
+fn wave_of<S: Simd, const N: usize>(
+    simd: S,
+    phase: f32x16<S>,
+    cosine: [f32; N],
+    sine: [f32; N],
+) -> (f32x16<S>, f32x16<S>) {
     let turn = phase - phase.round_ties_even();
     let square = turn * turn;
     (polynomial(simd, square, cosine), turn * polynomial(simd, square, sine))
+}
+
+#[inline(always)]
+pub(super) fn exact_wave<S: Simd>(simd: S, phase: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
+    wave_of(simd, phase, COSINE, SINE)
 }
 
 kernel!(

@@ -1,7 +1,9 @@
 //! From a [`Value`] to any serde type, and from any serde format to a `Value`.
 
 use serde::de::value::{Error, MapAccessDeserializer, MapDeserializer, SeqDeserializer};
-use serde::de::{self, Deserialize, DeserializeOwned, Deserializer as _, IntoDeserializer, Visitor};
+use serde::de::{
+    self, Deserialize, DeserializeOwned, Deserializer as _, IntoDeserializer, Visitor,
+};
 
 use super::value::{Array, Number, Sequence, Value, Wide, for_each_number};
 

@@ -5,7 +5,7 @@ use crate::context::Context;
 /// A run has about this many points.
 const POINTS: usize = 40;
 
-/// The mean squared error of each stretch of rows, measured before the model learns from them.
+/// The mean loss of each stretch of rows, measured before the model learns from them.
 #[derive(Debug, Clone)]
 pub(crate) struct Curve {
     /// Passes so far, and the loss since the point before.
@@ -16,12 +16,18 @@ pub(crate) struct Curve {
     done: usize,
     /// The visits since the last point, and their summed loss.
     pending: (usize, f64),
+    total_loss: f64,
 }
 
 impl Curve {
     /// For a run of `total` visits, `pass` of them in a pass.
     pub fn new(pass: usize, total: usize) -> Self {
-        Self { points: Vec::new(), pass, total, done: 0, pending: (0, 0.0) }
+        Self { points: Vec::new(), pass, total, done: 0, pending: (0, 0.0), total_loss: 0.0 }
+    }
+
+    /// The mean loss of all the visits so far.
+    pub fn mean(&self) -> f64 {
+        self.total_loss / self.done.max(1) as f64
     }
 
     /// The visits between two points.
@@ -36,7 +42,7 @@ impl Curve {
     }
 
     pub fn record(&mut self, visits: usize, loss: f64) {
-        self.done += visits;
+        (self.done, self.total_loss) = (self.done + visits, self.total_loss + loss);
         self.pending = (self.pending.0 + visits, self.pending.1 + loss);
         // A short last stretch joins the one before, since alone it would be mostly noise.
         let left = self.total.saturating_sub(self.done);

@@ -11,7 +11,7 @@ pub(crate) mod tabular;
 mod weights;
 
 pub(crate) use curve::Curve;
-pub(crate) use passes::{Feed, Passes};
+pub(crate) use passes::Passes;
 pub(crate) use problem::Problem;
 pub(crate) use weights::Weights;
 
@@ -19,7 +19,7 @@ use crate::data::Repeats;
 
 /// The side conditions of least squares, which both solvers of fixed features share.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Objective {
+pub(crate) struct LeastSquares {
     /// μ = λ·M·q_min.
     pub penalty: f64,
     /// In the standard units of the target.
@@ -30,7 +30,7 @@ pub(crate) struct Objective {
     pub lifts_rare: bool,
 }
 
-impl Objective {
+impl LeastSquares {
     /// The visits under this objective, given each class's `times` from the loss.
     pub fn repeats<'a>(&self, times: &'a [u32]) -> Repeats<'a> {
         if self.lifts_rare { Repeats { times, adds_weight: true } } else { Repeats::default() }

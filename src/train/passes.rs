@@ -4,13 +4,12 @@
 use rand::RngExt;
 
 use crate::context::Context;
-use crate::data::Examples;
-use crate::encode::{Encoding, Table};
+use crate::encode::{Feed, Table};
 use crate::error::Result;
 use crate::random::{Generator, Seed};
 
 /// Values of z in one loaded segment, which then stays in the second-level cache.
-const SEGMENT_VALUES: f64 = 65_536.0;
+const SEGMENT_VALUES: usize = 1 << 16;
 /// Visits in a run, and the fewest runs that still mix well.
 const RUN: usize = 16;
 const LEAST_RUNS: usize = 400;
@@ -18,13 +17,6 @@ const LEAST_RUNS: usize = 400;
 const SEGMENT_UNIT: usize = 128;
 /// Visits to loaded rows that are ordered at a time.
 const LOADED_SEGMENT: usize = 1 << 16;
-
-/// Raw rows, and how training reads them.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Feed<'a> {
-    pub examples: &'a Examples<'a>,
-    pub encoding: &'a Encoding,
-}
 
 /// Pass after pass over a list of visits.
 #[derive(Debug, Clone)]
@@ -118,12 +110,12 @@ impl Passes {
     /// and hands each to `train` in turn.
     pub fn stream(
         mut self,
-        Feed { examples, encoding }: Feed,
+        feed: Feed,
         stretch: usize,
         context: &Context,
         mut train: impl FnMut(&mut Table) -> Result<()>,
     ) -> Result<()> {
-        let length = ((SEGMENT_VALUES / encoding.row_length()) as usize)
+        let length = (SEGMENT_VALUES / feed.row_length())
             .max(1024)
             .min(stretch)
             .next_multiple_of(SEGMENT_UNIT);
@@ -132,8 +124,7 @@ impl Passes {
             let segments: Vec<Vec<u32>> =
                 (0..tables.len()).map_while(|_| self.take(length)).collect();
             context.map(tables.iter_mut().zip(&segments), |(table, visits)| {
-                table.load(examples, encoding, visits);
-                Ok(())
+                feed.fill(visits, table)
             })?;
             tables[..segments.len()].iter_mut().try_for_each(&mut train)?;
         }

@@ -3,12 +3,12 @@
 use super::adam::Whitening;
 use super::ridge::Statistics;
 use super::sgd::{SgdTrainer, Window};
-use super::{Curve, Feed, Objective, Passes, Weights};
+use super::{Curve, LeastSquares, Passes, Weights};
 use crate::context::Context;
 use crate::data::{self, Examples, Repeats};
-use crate::encode::{Sentinel, Suspects, Table, TargetScale};
+use crate::encode::{Feed, Sentinel, Suspects, Table};
 use crate::error::{Result, require_memory};
-use crate::loss::Loss;
+use crate::objective::Objective;
 use crate::parameters::{Parameters, Solver};
 use crate::random::Seed;
 use crate::sampling::{Frequencies, Kernel, Landmarks, Source};
@@ -26,9 +26,11 @@ pub(crate) struct Problem<'a> {
     /// The rows of positive weight.
     pub ids: Vec<u32>,
     pub kernel: Kernel,
-    pub loss: Loss,
-    /// See [`Loss::repeats`].
+    pub objective: Objective,
+    /// See [`Objective::repeats`].
     pub repeats: Vec<u32>,
+    /// Where refinement starts.
+    first_intercept: Vec<f32>,
     pub parameters: &'a Parameters,
 }
 
@@ -62,8 +64,8 @@ impl<'a> Problem<'a> {
     ) -> Result<(Self, Suspects)> {
         parameters.validate(examples.rows.n_columns())?;
         let (targets, ids) = (&examples.targets, examples.targets.require_ids()?);
-        let loss = Loss::new(targets, &ids);
-        require_room(examples, loss.n_outputs(), parameters)?;
+        let objective = Objective::new(&parameters.loss, targets, &ids)?;
+        require_room(examples, objective.n_outputs(), parameters)?;
         context.begin("scaling");
         let seed = Seed(parameters.seed).child(Self::SCALES);
         let (population, gamma) = (examples.population(&ids), parameters.gamma.as_ref());
@@ -76,13 +78,15 @@ impl<'a> Problem<'a> {
         let is_scaled = parameters.refine || !kernel.is_given();
         let suspects = if is_scaled { suspects } else { Suspects::default() };
         let encoding = &mut kernel.encoding;
-        encoding.target = TargetScale::new(targets, &ids);
+        encoding.target = objective.target_scale(targets, &ids, parameters.fit_intercept);
         Sentinel::place(encoding, examples, &ids);
+        let mut first_intercept = objective.first_intercept(targets, &ids, encoding.target);
         if !parameters.fit_intercept {
-            encoding.target = encoding.target.about(0.0);
+            first_intercept.fill(0.0);
         }
+        let (examples, repeats) = (*examples, objective.repeats());
         let problem =
-            Self { examples: *examples, ids, kernel, repeats: loss.repeats(), loss, parameters };
+            Self { examples, ids, kernel, objective, repeats, first_intercept, parameters };
         problem.source().require_feasible().map(|()| (problem, suspects))
     }
 
@@ -100,17 +104,34 @@ impl<'a> Problem<'a> {
     }
 
     pub fn feed(&self) -> Feed<'_> {
-        Feed { examples: &self.examples, encoding: &self.kernel.encoding }
+        Feed::numbers(&self.examples, &self.kernel.encoding)
     }
 
-    /// The examples as Adam visits them.
-    pub fn repeated(&self) -> Examples<'_> {
-        self.examples.repeating(Repeats { times: &self.repeats, adds_weight: false })
+    /// The rows as Adam visits them.
+    pub fn repeated(&self) -> Feed<'_> {
+        let repeats = Repeats { times: &self.repeats, adds_weight: false };
+        Feed::numbers(&self.examples.repeating(repeats), &self.kernel.encoding)
     }
 
-    /// The examples as least squares visits them under `objective`.
-    pub fn lifted(&self, objective: &Objective) -> Examples<'_> {
-        self.examples.repeating(objective.repeats(&self.repeats))
+    /// The rows as the solvers of `least_squares` visit them.
+    pub fn lifted(&self, least_squares: &LeastSquares) -> Feed<'_> {
+        let repeats = least_squares.repeats(&self.repeats);
+        Feed::numbers(&self.examples.repeating(repeats), &self.kernel.encoding)
+    }
+
+    /// The same problem, of other rows that have the same targets.
+    pub fn of_rows(&self, examples: Examples<'a>, kernel: Kernel) -> Self {
+        Self { examples, kernel, ..self.clone() }
+    }
+
+    /// The same problem under another `kernel`.
+    pub fn with_kernel(&self, kernel: Kernel) -> Self {
+        self.of_rows(self.examples, kernel)
+    }
+
+    /// The same problem under other `parameters`.
+    pub fn with_parameters(&self, parameters: &'a Parameters) -> Self {
+        Self { parameters, ..self.clone() }
     }
 
     /// How many rows may be held in memory as z.
@@ -126,9 +147,7 @@ impl<'a> Problem<'a> {
 
     /// The rows `ids` as z, for Adam.
     pub fn load(&self, ids: &[u32], context: &Context) -> Result<Table> {
-        let values = ids.len() as f64 * self.kernel.encoding.row_length();
-        require_memory("the search", "the number of columns", 12 * values as usize)?;
-        Table::in_parallel(&self.repeated(), &self.kernel.encoding, ids, context)
+        self.repeated().load(ids, context)
     }
 
     /// The coordinates that even out correlated columns, where there are any.
@@ -144,19 +163,15 @@ impl<'a> Problem<'a> {
 
     /// Where refinement starts from `frequencies`: at the best constant scores.
     pub fn first_weights(&self, frequencies: Frequencies) -> Weights {
-        let mut intercept = self.loss.first_intercept();
-        if !self.parameters.fit_intercept {
-            intercept.fill(0.0);
-        }
-        Weights::constant(frequencies, intercept)
+        Weights::constant(frequencies, self.first_intercept.clone())
     }
 
     /// For `count` fixed frequencies, the least likely of which has the density `least_leverage`.
-    pub fn objective(&self, alpha: f64, count: usize, least_leverage: f64) -> Objective {
+    pub fn least_squares(&self, alpha: f64, count: usize, least_leverage: f64) -> LeastSquares {
         let Parameters { q_min, radius, fit_intercept, .. } = *self.parameters;
         let q_min = if q_min > 0.0 { q_min } else { least_leverage };
         let penalty = (alpha * count as f64 * q_min).clamp(f64::MIN_POSITIVE, 1e200);
-        let radius = match (radius, self.loss.n_classes()) {
+        let radius = match (radius, self.objective.n_classes()) {
             (Some(radius), _) => {
                 (radius / self.kernel.encoding.target.unit()).max(f64::MIN_POSITIVE)
             }
@@ -168,7 +183,7 @@ impl<'a> Problem<'a> {
         // A given λ, or no intercept, asks for the paper's objective as it stands.
         let lifts_rare =
             fit_intercept && self.parameters.alpha.is_none() && !self.parameters.refine;
-        Objective { penalty, radius, fit_intercept, lifts_rare }
+        LeastSquares { penalty, radius, fit_intercept, lifts_rare }
     }
 
     /// Algorithm 1 on the rows `ids`. `curve` records the run's errors.
@@ -176,26 +191,20 @@ impl<'a> Problem<'a> {
         &self,
         ids: &[u32],
         frequencies: &Frequencies,
-        objective: &Objective,
+        least_squares: &LeastSquares,
         n_passes: usize,
         mut curve: Option<&mut Curve>,
         context: &Context,
     ) -> Result<Weights> {
-        let examples = &self.lifted(objective);
-        let passes = self.passes(examples.targets.visits(ids), n_passes);
-        let start = Weights::constant(frequencies.clone(), vec![0.0; self.loss.n_outputs()]);
+        let feed = self.lifted(least_squares);
+        let passes = self.passes(feed.targets.visits(ids), n_passes);
+        let start = Weights::constant(frequencies.clone(), vec![0.0; self.objective.n_outputs()]);
         let window = Window::suffix(0, passes.remaining() as u64);
-        let mut trainer = SgdTrainer::new(start, window, objective, &self.loss)?;
+        let mut trainer = SgdTrainer::new(start, window, least_squares, &self.objective)?;
         let stretch = curve.as_ref().map_or(usize::MAX, |curve| curve.stretch());
-        trainer.run(
-            Feed { examples, ..self.feed() },
-            passes,
-            stretch,
-            context,
-            |visits, error| {
-                curve.iter_mut().for_each(|curve| curve.add(visits, error, context));
-            },
-        )?;
+        trainer.run(feed, passes, stretch, context, |visits, error| {
+            curve.iter_mut().for_each(|curve| curve.add(visits, error, context));
+        })?;
         Ok(trainer.weights())
     }
 
@@ -204,12 +213,12 @@ impl<'a> Problem<'a> {
         &self,
         ids: &[u32],
         frequencies: &Frequencies,
-        objective: &Objective,
+        least_squares: &LeastSquares,
         context: &Context,
     ) -> Result<Statistics> {
-        let feed = Feed { examples: &self.lifted(objective), ..self.feed() };
-        let mut statistics = Statistics::new(frequencies.count, self.loss.n_outputs())?;
-        statistics.gather(feed, ids, frequencies, &self.loss, context)?;
+        let feed = self.lifted(least_squares);
+        let mut statistics = Statistics::new(frequencies.count, self.objective.n_outputs())?;
+        statistics.gather(feed, ids, frequencies, &self.objective, context)?;
         Ok(statistics)
     }
 
@@ -218,18 +227,19 @@ impl<'a> Problem<'a> {
         &self,
         ids: &[u32],
         frequencies: &Frequencies,
-        objectives: &[Objective],
+        settings: &[LeastSquares],
         n_passes: usize,
         context: &Context,
     ) -> Result<Vec<Weights>> {
         match self.parameters.solver {
-            Solver::Sgd => context.map(objectives, |objective| {
-                self.descend(ids, frequencies, objective, n_passes, None, context)
+            Solver::Sgd => context.map(settings, |least_squares| {
+                self.descend(ids, frequencies, least_squares, n_passes, None, context)
             }),
             Solver::Ridge => {
-                let statistics = self.gather(ids, frequencies, &objectives[0], context)?;
-                let solve = |objective| statistics.solve(frequencies.clone(), objective, context);
-                objectives.iter().map(solve).collect()
+                let statistics = self.gather(ids, frequencies, &settings[0], context)?;
+                let solve =
+                    |least_squares| statistics.solve(frequencies.clone(), least_squares, context);
+                settings.iter().map(solve).collect()
             }
         }
     }

@@ -8,13 +8,13 @@
 
 use faer::Mat;
 
-use super::{Feed, Objective, Passes, Weights};
+use super::{LeastSquares, Passes, Weights};
 use crate::context::Context;
-use crate::encode::Table;
+use crate::encode::{Feed, Table};
 use crate::error::{Result, require_memory};
 use crate::linalg::{self, Cholesky};
-use crate::loss::Loss;
 use crate::model;
+use crate::objective::Objective;
 use crate::sampling::Frequencies;
 use crate::simd::{self, Matrix};
 
@@ -51,19 +51,20 @@ impl Statistics {
         feed: Feed,
         ids: &[u32],
         frequencies: &Frequencies,
-        loss: &Loss,
+        objective: &Objective,
         context: &Context,
     ) -> Result<()> {
-        let passes = Passes::once(feed.examples.targets.visits(ids), None);
-        passes
-            .stream(feed, usize::MAX, context, |table| self.add(table, frequencies, loss, context))
+        let passes = Passes::once(feed.targets.visits(ids), None);
+        passes.stream(feed, usize::MAX, context, |table| {
+            self.add(table, frequencies, objective, context)
+        })
     }
 
     fn add(
         &mut self,
         table: &Table,
         frequencies: &Frequencies,
-        loss: &Loss,
+        objective: &Objective,
         context: &Context,
     ) -> Result<()> {
         let (height, size) = self.0.shape();
@@ -83,13 +84,14 @@ impl Statistics {
                 for ((i, phi), out) in
                     (first..).zip(features.rows()).zip(out.chunks_exact_mut(height))
                 {
-                    let root = f64::from(table.weights[i]).sqrt();
+                    let root = f64::from(table.outcomes.weights[i]).sqrt();
                     out.iter_mut()
                         .zip(model::pairs(phi, frequencies.count))
                         .for_each(|(out, feature)| *out = root * f64::from(feature));
                     out[size - 1] = root;
                     for (output, out) in out[size..].iter_mut().enumerate() {
-                        *out = root * loss.least_squares_target(table.targets[i], output);
+                        *out = root
+                            * objective.least_squares_target(table.outcomes.targets[i], output);
                     }
                 }
                 Ok(())
@@ -108,13 +110,13 @@ impl Statistics {
     pub fn solve(
         &self,
         frequencies: Frequencies,
-        objective: &Objective,
+        least_squares: &LeastSquares,
         context: &Context,
     ) -> Result<Weights> {
         let (sums, width) = (&self.0, self.0.ncols() - 1);
         let (total, n_outputs) = (sums[(width, width)], sums.nrows() - width - 1);
         // Centring eliminates the intercept, which is not penalised.
-        let mean = |sum: f64| if objective.fit_intercept { sum / total } else { 0.0 };
+        let mean = |sum: f64| if least_squares.fit_intercept { sum / total } else { 0.0 };
         let means: Vec<f64> = (0..width).map(|j| mean(sums[(width, j)])).collect();
         let target_mean = |output: usize| mean(sums[(width + 1 + output, width)]);
         let covariance =
@@ -123,14 +125,14 @@ impl Statistics {
             sums[(width + 1 + k, j)] / total - target_mean(k) * means[j]
         });
 
-        let cholesky = Cholesky::new(covariance.as_ref(), objective.penalty, context)?;
+        let cholesky = Cholesky::new(covariance.as_ref(), least_squares.penalty, context)?;
         let mut solution = cholesky.solve(right.as_ref(), context)?;
         for k in 0..n_outputs {
             // On the ball's surface the minimiser is that of a larger penalty, which Newton's
             // method on 1/‖a‖ approaches from below (Moré and Sorensen).
-            let (mut penalty, mut shifted) = (objective.penalty, None);
+            let (mut penalty, mut shifted) = (least_squares.penalty, None);
             while let Some(norm) = Some(solution.col(k).norm_l2())
-                .filter(|&norm| norm > objective.radius * (1.0 + 1e-7))
+                .filter(|&norm| norm > least_squares.radius * (1.0 + 1e-7))
             {
                 let direction = Mat::from_fn(width, 1, |j, _| solution[(j, k)] / norm);
                 let slope = direction.col(0).transpose()
@@ -139,7 +141,7 @@ impl Statistics {
                         .unwrap_or(&cholesky)
                         .solve(direction.as_ref(), context)?
                         .col(0);
-                penalty += (norm / objective.radius - 1.0) / slope;
+                penalty += (norm / least_squares.radius - 1.0) / slope;
                 let factor = shifted.insert(Cholesky::new(covariance.as_ref(), penalty, context)?);
                 solution.subcols_mut(k, 1).copy_from(factor.solve(right.subcols(k, 1), context)?);
             }

@@ -10,12 +10,12 @@
 //! and the result is the mean of aᵗ for t = ⌊N/2⌋+1 … N. With more than two classes, each is
 //! fitted so against the rest.
 
-use super::{Feed, Objective, Passes, Weights};
+use super::{LeastSquares, Passes, Weights};
 use crate::context::Context;
-use crate::encode::Table;
+use crate::encode::{Feed, Table};
 use crate::error::{Result, require_memory};
-use crate::loss::Loss;
 use crate::model;
+use crate::objective::Objective;
 use crate::sampling::Frequencies;
 use crate::simd::{self, Matrix};
 
@@ -103,8 +103,8 @@ impl SgdState {
 #[derive(Debug, Clone)]
 pub(crate) struct SgdTrainer<'a> {
     frequencies: Frequencies,
+    least_squares: &'a LeastSquares,
     objective: &'a Objective,
-    loss: &'a Loss,
     learners: Vec<Learner>,
     window: Window,
 }
@@ -119,24 +119,24 @@ impl Learner {
         y: f64,
         weight: f64,
         m: f64,
-        objective: &Objective,
+        least_squares: &LeastSquares,
     ) -> f64 {
         let (score, norm) = simd::dot_and_norm(self.coefficients.values(), phi);
         let (score, norm) = (f64::from(score), f64::from(norm));
-        let rate = weight / (m + objective.penalty * t as f64);
+        let rate = weight / (m + least_squares.penalty * t as f64);
         let residual = score + self.intercept - y;
         let mut pull = rate * residual;
         // It passes 1 only at t = 0, where a is zero.
-        let mut decay = (rate * objective.penalty).min(1.0);
-        if objective.fit_intercept {
+        let mut decay = (rate * least_squares.penalty).min(1.0);
+        if least_squares.fit_intercept {
             self.intercept -= INTERCEPT_SHARE * m * pull;
         }
         // The step is a ← (1 − decay) a − pull φ. Since ‖φ‖² = M, its result's norm is known
         // beforehand, and the projection joins the same pass over a.
         let keep = 1.0 - decay;
         let new_norm = keep * keep * norm - 2.0 * keep * pull * score + pull * pull * m;
-        if new_norm > objective.radius * objective.radius {
-            let shrink = objective.radius / new_norm.sqrt();
+        if new_norm > least_squares.radius * least_squares.radius {
+            let shrink = least_squares.radius / new_norm.sqrt();
             (decay, pull) = (1.0 - keep * shrink, pull * shrink);
         }
         simd::descend(self.coefficients.values_mut(), decay as f32, pull as f32, phi);
@@ -158,8 +158,8 @@ impl<'a> SgdTrainer<'a> {
     pub fn new(
         start: Weights,
         window: Window,
+        least_squares: &'a LeastSquares,
         objective: &'a Objective,
-        loss: &'a Loss,
     ) -> Result<Self> {
         require_memory("the coefficients", "n_components", 32 * start.coefficients.values().len())?;
         let averaged = window.steps.saturating_sub(window.start) as f64;
@@ -172,17 +172,17 @@ impl<'a> SgdTrainer<'a> {
             }
         };
         let learners = start.coefficients.rows().zip(&start.intercept).map(learner).collect();
-        Ok(Self { frequencies: start.frequencies, objective, loss, learners, window })
+        Ok(Self { frequencies: start.frequencies, least_squares, objective, learners, window })
     }
 
     /// Continues the run that gave `result`.
     pub fn resume(
         result: Weights,
         state: &SgdState,
+        least_squares: &'a LeastSquares,
         objective: &'a Objective,
-        loss: &'a Loss,
     ) -> Result<Self> {
-        let mut trainer = Self::new(result, state.window, objective, loss)?;
+        let mut trainer = Self::new(result, state.window, least_squares, objective)?;
         let (count, half) = (trainer.frequencies.count, trainer.frequencies.matrix.width());
         let padded = |plain: &[f64]| {
             let mut row = vec![0.0; 2 * half + 1];
@@ -226,9 +226,12 @@ impl<'a> SgdTrainer<'a> {
                 for (k, learner) in learners.iter_mut().enumerate() {
                     window = before;
                     for (i, phi) in (first..).zip(features.rows()) {
-                        let y = self.loss.least_squares_target(table.targets[i], index * group + k);
-                        let weight = table.weights[i].into();
-                        errors[k] += learner.step(window.steps, phi, y, weight, m, self.objective);
+                        let y = self
+                            .objective
+                            .least_squares_target(table.outcomes.targets[i], index * group + k);
+                        let weight = table.outcomes.weights[i].into();
+                        errors[k] +=
+                            learner.step(window.steps, phi, y, weight, m, self.least_squares);
                         if window.advance() {
                             learner.sums.swap(0, 1);
                             learner.sums[1].fill(0.0);

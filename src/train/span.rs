@@ -39,6 +39,8 @@ pub(crate) struct Span {
     inverse: Matrix,
     /// `rank` values for each row of the input.
     coordinates: Vec<f32>,
+    /// Likewise for any validation rows, whose part outside the span is dropped.
+    validation: Vec<f32>,
     rank: usize,
 }
 
@@ -72,16 +74,22 @@ impl Span {
         require_memory("the search", "the number of columns", 8 * n * n_columns)?;
         let factor = |gamma: &f64| if kernel.is_given() { gamma.sqrt() as f32 } else { 1.0 };
         let factors: Vec<f32> = kernel.gamma(1.0).iter().map(factor).collect();
-        let (mut rows, mut block) = (Matrix::zeros(n, simd::padded(n_columns)), Block::default());
         let dense = Encoding { filled: n_columns as f64, ..kernel.encoding.clone() };
-        for (ids, out) in problem.ids.chunks(16).zip((0..).step_by(16)) {
-            context.check()?;
-            dense.load(&problem.examples.rows, ids, &mut block);
-            for (i, z) in (out..).zip(block.dense.rows()) {
-                let stretched = z.iter().zip(&factors).map(|(z, factor)| z * factor);
-                rows.row_mut(i).iter_mut().zip(stretched).for_each(|(out, z)| *out = z);
+        let load = |source: &Rows, ids: &[u32]| {
+            let mut rows = Matrix::zeros(ids.len(), simd::padded(n_columns));
+            let mut block = Block::default();
+            for (ids, out) in ids.chunks(16).zip((0..).step_by(16)) {
+                context.check()?;
+                dense.load(source, ids, &mut block);
+                for (i, z) in (out..).zip(block.dense.rows()) {
+                    let stretched = z.iter().zip(&factors).map(|(z, factor)| z * factor);
+                    rows.row_mut(i).iter_mut().zip(stretched).for_each(|(out, z)| *out = z);
+                }
             }
-        }
+            Ok(rows)
+        };
+        let rows = load(&problem.examples.rows, &problem.ids)?;
+
         let parts = context.map((0..n).step_by(TASK_ROWS), |first| {
             let (end, mut products) = (n.min(first + TASK_ROWS), Matrix::default());
             simd::dots(rows.view().slice(0..end), rows.view().slice(first..end), &mut products);
@@ -104,7 +112,22 @@ impl Span {
             (0..rank).for_each(|k| coordinates[row as usize * rank + k] = entry(i, k, 0.5));
         }
         let inverse = Matrix::from_fn(n, rank, |i, k| entry(i, k, -0.5));
-        Ok((rank > 0).then_some(Self { rows, factors, inverse, coordinates, rank }))
+        let mut validation = Vec::new();
+        if let Some((source, targets)) = &problem.examples.validation {
+            validation.resize(source.n_rows() * rank, 0.0);
+            let axes = Matrix::from_fn(n, simd::padded(rank), |i, k| {
+                inverse.row(i).get(k).copied().unwrap_or(0.0)
+            });
+            for ids in targets.ids().chunks(TASK_ROWS).filter(|_| rank > 0) {
+                let [mut products, mut found] = Default::default();
+                simd::dots(rows.view(), load(source, ids)?.view(), &mut products);
+                simd::product(products.view(), axes.view(), &mut found);
+                for (&row, found) in ids.iter().zip(found.rows()) {
+                    validation[row as usize * rank..][..rank].copy_from_slice(&found[..rank]);
+                }
+            }
+        }
+        Ok((rank > 0).then_some(Self { rows, factors, inverse, coordinates, validation, rank }))
     }
 
     /// The same problem, of the coordinates.
@@ -112,8 +135,9 @@ impl Span {
         let rows = Rows::row_major(&self.coordinates[..], self.rank)?;
         let squares: f64 = self.coordinates.iter().map(|&x| f64::from(x).powi(2)).sum();
         let kernel = Kernel::rotated(&wide.kernel, self.rank, squares / wide.ids.len() as f64);
-        let examples = Examples { rows, targets: wide.examples.targets, unlabeled: None };
-        Ok(Problem { examples, kernel, ..wide.clone() })
+        let held = Rows::row_major(&self.validation[..], self.rank)?;
+        let validation = wide.examples.validation.map(|(_, targets)| (held, targets));
+        Ok(wide.of_rows(Examples { rows, unlabeled: None, validation, ..wide.examples }, kernel))
     }
 
     /// Turns a function of the coordinates into the same function of z.

@@ -1,11 +1,10 @@
 //! A model in training: the same function as [`Model`], of the scaled rows z.
 
-use super::Feed;
 use crate::context::Context;
-use crate::encode::{Encoding, Sentinel, Table};
+use crate::encode::{Encoding, Feed, Sentinel, Table, TargetScale};
 use crate::error::{Error, Result, require_memory};
-use crate::loss::{Link, Scored};
 use crate::model::{self, FeatureMap, Model};
+use crate::objective::{Link, Scored};
 use crate::sampling::Frequencies;
 use crate::simd::{self, Matrix};
 
@@ -90,8 +89,13 @@ impl Weights {
         blend(&mut self.intercept, &other.intercept);
     }
 
-    /// The scores of each row of `table` in turn.
-    pub fn scores(&self, table: &Table, context: &Context) -> Result<Vec<f32>> {
+    /// Adds `share` times `offsets` to the scores.
+    pub fn shift(&mut self, offsets: &[f32], share: f32) {
+        self.intercept.iter_mut().zip(offsets).for_each(|(value, offset)| *value += share * offset);
+    }
+
+    /// The scores of the rows of `table`.
+    pub fn score(&self, table: &Table, context: &Context) -> Result<Scored> {
         require_memory(
             "scoring held-out rows",
             "the number of classes",
@@ -108,14 +112,12 @@ impl Weights {
                 places.zip(products).for_each(|(score, product)| *score = product + intercept);
             }
         })?;
-        Ok(scores)
+        Ok(Scored { scores, outcomes: table.outcomes.clone() })
     }
 
     /// The scores of the rows `ids`, with their targets and weights.
     pub fn score_rows(&self, feed: Feed, ids: &[u32], context: &Context) -> Result<Scored> {
-        let table = Table::new(feed.examples, feed.encoding, ids);
-        let weights = ids.iter().map(|&row| feed.examples.targets.weight(row)).collect();
-        Ok(Scored { scores: self.scores(&table, context)?, targets: table.targets, weights })
+        self.score(&feed.load_whole(ids, context)?, context)
     }
 
     /// The model with these coefficients on the features of `map`, read through `link`.
@@ -126,28 +128,26 @@ impl Weights {
                 "training diverged; check gamma, alpha and the weights".into(),
             ));
         }
-        let Link::Identity { scale, .. } = link else {
-            return Model::new(map, coefficients, self.intercept.clone(), link.temperature());
-        };
-        let raw = |&a: &f32| (scale * f64::from(a)).clamp(f64::MIN, f64::MAX);
+        if let Link::Softmax { temperature } = link {
+            return Model::new(map, coefficients, self.intercept.clone(), temperature);
+        }
+        let raw = |&a: &f32| (link.units().1 * f64::from(a)).clamp(f64::MIN, f64::MAX);
         let coefficients: Vec<f64> = coefficients.iter().map(raw).collect();
-        Model::regression(map, &coefficients, link.value(self.intercept[0]))
+        let intercept = Vec::from_iter(self.intercept.iter().map(|&b| link.linear(b)));
+        Model::from_terms(map, &coefficients, &intercept, link)
     }
 
-    /// The function of z that `model` is of raw rows, up to rounding.
-    pub fn from_model(model: &Model, encoding: &Encoding) -> Self {
+    /// The function of z that gives, through `link`, what `model` does of raw rows, up to rounding.
+    pub fn from_model(model: &Model, encoding: &Encoding, link: Link) -> Self {
         let (map, count) = (model.feature_map(), model.feature_map().n_components());
         let frequency = |j: usize, m: usize| match encoding.gain[j] {
             0.0 => 0.0,
             gain => (f64::from(map.frequencies()[j * count + m]) / gain) as f32,
         };
-        let (coefficients, intercept) = match model.regression_terms() {
-            None => (model.coefficients().to_vec(), model.intercept().to_vec()),
-            Some((coefficients, intercept)) => (
-                coefficients.iter().map(|a| (a / encoding.target.unit()) as f32).collect(),
-                vec![encoding.target.encode(intercept)],
-            ),
-        };
+        let ((coefficients, intercept), (offset, scale)) = (model.terms(), link.units());
+        let coefficients = Vec::from_iter(coefficients.iter().map(|a| (a / scale) as f32));
+        let units = TargetScale { offset, scale };
+        let intercept = Vec::from_iter(intercept.iter().map(|&b| units.encode(b)));
         Self {
             frequencies: Frequencies::from_fn(encoding.n_columns(), count, frequency),
             coefficients: model::split_coefficients(&coefficients, intercept.len()),

@@ -4,12 +4,13 @@ from copy import deepcopy
 from typing import Any, ClassVar, Generic, NoReturn, TypeVar
 
 import numpy as np
+from dask.base import compute as compute_collections
 from dask.base import is_dask_collection
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _targets
-from .._base import Predictor
+from .._base import Predictor, Validation
 from .._progress import progress_bar
 from ._counts import read_weights
 from ._fit import Family, fit_attributes
@@ -25,7 +26,11 @@ class DaskPredictor(Predictor, Generic[_Local]):
     _local: type[_Local]
     _family: ClassVar[type[Family]]
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any, **more: Any) -> None:
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, validation: Validation, **more: Any
+    ) -> None:
+        # The search runs in this process, so its judges come here whole.
+        more["validation"] = compute_collections(*validation, traverse=False)
         draft = self._draft()
         draft._read_rows(self._first_row(X), reset=True)
         family = self._family(draft._plain(), getattr(X, "_meta", X), **more)
@@ -77,16 +82,32 @@ class DaskPredictor(Predictor, Generic[_Local]):
         model.n_jobs = 1 if self.n_jobs is None else self.n_jobs
         return constant(model)
 
-    def _lazy(self, X: Any, method: str) -> Any:
+    def _lazy(self, X: Any, method: str, **options: Any) -> Any:
         if not is_dask_collection(X):
-            return getattr(self._plain(), method)(X)
+            return getattr(self._plain(), method)(X, **options)
         model, pieces = self._on_workers(X), cut(X, "X")
-        empty = getattr(self._plain(), method)(self._first_row(X))[:0]
+        empty = getattr(self._plain(), method)(self._first_row(X), **options)[:0]
         tasks = [
-            partition.apply(_predict, model, method=method, empty=empty)
+            partition.apply(_predict, model, method=method, empty=empty, **options)
             for partition in partitions(pieces)
         ]
         return as_array(tasks, pieces.lengths or [np.nan] * len(tasks), empty)
+
+    def contributions(self, X: Any, background: Any = None) -> Any:
+        """Each column's part in each row's answer, as lazily as :meth:`predict`.
+
+        Parameters
+        ----------
+        X : Dask array or frame, or array-like, of shape (n_samples, n_features)
+        background : like ``X``, default=None
+            It is brought into memory. By default, a summary of the sample that was searched.
+
+        Returns
+        -------
+        values : array of shape (n_samples, n_features + 1) or (..., n_scores)
+        """
+        [background] = compute_collections(background, traverse=False)
+        return self._lazy(X, "contributions", background=background)
 
     def _local_score(self, X: Any, y: Any, sample_weight: Any) -> float:
         return float(self._plain().score(X, y, sample_weight))
@@ -180,7 +201,9 @@ class DaskRegressor(DaskPredictor[_Local]):
     """A regressor's score."""
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The coefficient of determination, R², computed on the workers.
+        """R², computed on the workers; or for a list of quantiles, their mean D² pinball score.
+
+        The latter needs the quantiles of ``y``, so it brings ``y`` and the predictions here.
 
         Parameters
         ----------
@@ -194,6 +217,9 @@ class DaskRegressor(DaskPredictor[_Local]):
         """
         if not any(map(is_dask_collection, (X, y, sample_weight))):
             return self._local_score(X, y, sample_weight)
+        if self._has_quantile_list():
+            rows = compute_collections(y, self.predict(X), sample_weight, traverse=False)
+            return float(self._plain()._score_of(*rows))
         weights, means, variances, errors = self._tallies(_tally_values, X, y, sample_weight).T
         means = means - means[0]
         variance = weights @ (variances + (means - np.average(means, weights=weights)) ** 2)
@@ -202,8 +228,8 @@ class DaskRegressor(DaskPredictor[_Local]):
         return float(1 - error / variance if variance > 0 else error == 0)
 
 
-def _predict(X: Any, model: Any, *, method: str, empty: Any) -> Any:
-    return getattr(model, method)(X) if length(X) else empty
+def _predict(X: Any, model: Any, *, method: str, empty: Any, **options: Any) -> Any:
+    return getattr(model, method)(X, **options) if length(X) else empty
 
 
 def _tally(X: Any, y: Any, sample_weight: Any, model: Any, *, tally: Any) -> tuple[float, ...]:

@@ -3,13 +3,13 @@
 A regression counts as one class.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _targets
+from .. import _core, _targets
 from ._graph import compute
 from ._partitions import Partition, length
 
@@ -28,6 +28,8 @@ class ClassCounts:
     totals: NDArray[np.float64]
     # Each partition's commonest class, or its median value.
     typical: NDArray[Any]
+    # The weighted mean of a regression's targets, less any codes among them.
+    mean: float = 0.0
 
     @property
     def n_rows(self) -> int:
@@ -73,12 +75,14 @@ def _count_classes(y: Any, sample_weight: Any) -> tuple[NDArray[Any], ...]:
     return classes, counts, np.bincount(codes, weights, len(classes))
 
 
-def _count_values(y: Any, sample_weight: Any) -> tuple[int, int, float, float]:
-    """The rows, those of positive weight, their weight, and a middle one's value."""
+def _count_values(y: Any, sample_weight: Any, *, loss: _core.Loss) -> tuple[float, ...]:
+    """The rows, those of positive weight, their weight and a middle one's value; and the weight
+    and the mean of those that are no codes."""
     values = _targets.read_values(y, length(y))
     weights = read_weights(sample_weight, len(values))
     middle = np.quantile(values, 0.5, method="lower") if len(values) else 0.0
-    return len(values), int(np.count_nonzero(weights)), float(weights.sum()), float(middle)
+    kept = loss.mean(_core.Targets(values=values, weights=weights))
+    return len(values), int(np.count_nonzero(weights)), float(weights.sum()), float(middle), *kept
 
 
 def _checked(counted: ClassCounts) -> ClassCounts:
@@ -93,13 +97,14 @@ def _require_finite(totals: NDArray[np.float64]) -> None:
         raise ValueError("the sum of sample_weight overflows; scale it down")
 
 
-def count_values(targets: list[Partition]) -> ClassCounts:
+def count_values(targets: list[Partition], loss: _core.Loss) -> ClassCounts:
     """Reads the partitions of a regression's ``(y, sample_weight)``."""
-    tallies = compute([partition.apply(_count_values) for partition in targets])
-    lengths, counts, totals, middles = map(np.array, zip(*tallies, strict=True))
+    tallies = compute([partition.apply(_count_values, loss=loss) for partition in targets])
+    lengths, counts, totals, middles, kept, means = map(np.array, zip(*tallies, strict=True))
     if not lengths.any():
         raise ValueError("there is nothing to fit: X has no rows")
-    return _checked(ClassCounts(None, np.ones(1), counts[:, None], totals[:, None], middles))
+    counted = _checked(ClassCounts(None, np.ones(1), counts[:, None], totals[:, None], middles))
+    return replace(counted, mean=float(kept / kept.sum() @ means))
 
 
 def count_classes(targets: list[Partition], class_weight: Any) -> ClassCounts:

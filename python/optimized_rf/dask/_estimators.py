@@ -35,7 +35,7 @@ class DaskOptimizedRFClassifier(DaskClassifier[OptimizedRFClassifier], Optimized
         The search on the sample. The model is sized for the whole table, so it may be larger
         and sharper than the chosen candidate.
     training_curve_ : ndarray of shape (n_points, 2)
-        The passes so far, and the mean squared error while training.
+        The passes so far, and the mean loss while training.
 
     Examples
     --------
@@ -79,7 +79,7 @@ class DaskOptimizedRFRegressor(DaskRegressor[OptimizedRFRegressor], OptimizedRFR
         The search on the sample. The model is sized for the whole table, so it may be larger
         and sharper than the chosen candidate.
     training_curve_ : ndarray of shape (n_points, 2)
-        The passes so far, and the mean squared error while training.
+        The passes so far, and the mean loss while training.
 
     Examples
     --------
@@ -120,7 +120,7 @@ class DaskTabularRFClassifier(DaskClassifier[TabularRFClassifier], TabularRFClas
     search_results_ : dict of ndarray
         The search on the sample.
     training_curve_ : ndarray of shape (n_points, 2)
-        The passes so far, and the mean squared error while training.
+        The passes so far, and the mean loss while training.
 
     Examples
     --------
@@ -162,7 +162,7 @@ class DaskTabularRFRegressor(DaskRegressor[TabularRFRegressor], TabularRFRegress
     search_results_ : dict of ndarray
         The search on the sample.
     training_curve_ : ndarray of shape (n_points, 2)
-        The passes so far, and the mean squared error while training.
+        The passes so far, and the mean loss while training.
 
     Examples
     --------

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core import Checkpoint
 from ._cluster import can_hold, count_threads
 from ._counts import ClassCounts
 from ._graph import Task, compute, constant, persist, task
 from ._partitions import Partition
-from ._worker import Checkpoint, JobConfig, Result, merge, read_and_train, train
+from ._worker import JobConfig, Result, merge, read_and_train, train
 
 # A round trains this many partitions, or one for each thread of a larger cluster.
 _LEAST_WIDTH = 8

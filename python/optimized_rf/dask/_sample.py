@@ -24,8 +24,8 @@ _LEAST_ROWS, _MOST_ROWS = 4096, 32_768
 _FULL_ROWS = 131_072
 # A wide table's sample grows past the least only up to this many values.
 _MOST_VALUES = 1 << 23
-# Rows that set the temperature.
-_PROBE_ROWS = 2048
+# Rows that set a classifier's temperature, and the total of a regressor's predictions.
+_PROBE_ROWS, _TOTAL_ROWS = 2048, 16_384
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,10 @@ def draw_sample(
     quotas = np.transpose(
         [_allot(counts, size, random) for counts, size in zip(counted.counts.T, sizes, strict=True)]
     )
-    n_probes = _allot(counted.counts.sum(axis=1), _PROBE_ROWS, random)
+    n_probed = (
+        _PROBE_ROWS if reader.classes is not None else max(_PROBE_ROWS, min(_TOTAL_ROWS, size // 8))
+    )
+    n_probes = _allot(counted.counts.sum(axis=1), n_probed, random)
     tasks = [
         partition.apply(
             _draw_rows,

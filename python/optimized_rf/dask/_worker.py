@@ -1,29 +1,20 @@
 """What a worker does with one partition in one round."""
 
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._block import Block, Reader
+from .._core import Checkpoint
+from ._block import Block, Reader, aligned
 
 # A table up to this many times the size of its sample is topped up in full.
 _FULL_LEVEL_GROWTH = 8
 _LEAST_LEVEL = 0.25
 # A regression's targets are cut into this many ranges, which stand in for classes.
 _STRATA = 8
-
-_Checkpoint = TypeVar("_Checkpoint", bound="Checkpoint")
-
-
-class Checkpoint(Protocol):
-    """Where training stands, for either family of models."""
-
-    def merge(self: _Checkpoint, other: _Checkpoint, share: float) -> _Checkpoint: ...
-    def advance(self: _Checkpoint, start: _Checkpoint, share: float) -> _Checkpoint: ...
 
 
 @dataclass(frozen=True)
@@ -82,9 +73,9 @@ class JobConfig:
     """What all the training tasks of a fit share. Each worker receives it once."""
 
     reader: Reader
-    # Takes a checkpoint, rows, targets, and the keywords ``span`` and ``seed``. Returns the
-    # next checkpoint and the loss.
-    train: Callable[..., tuple[Any, float | None]]
+    # Each class's share of the table's weight, and the threads of one task.
+    shares: NDArray[np.float64]
+    threads: int
     # None for the ridge solver, whose sums are exact in any order.
     top_up: TopUp | None
     shuffles: bool = True
@@ -119,7 +110,8 @@ def train(
         block = config.top_up.apply(own, np.random.default_rng(seed))
         if not config.shuffles:
             block = _interleave(block, len(own))
-    trained, loss = config.train(start, *config.reader.native(block), span=span, seed=seed)
+    shares, data = aligned(config.shares), config.reader.native(block)
+    trained, loss = start.train(*data, span=span, shares=shares, seed=seed, threads=config.threads)
     return Result(trained, weight, loss)
 
 

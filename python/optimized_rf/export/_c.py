@@ -10,7 +10,18 @@ from .._core import __version__
 from ._c_integer import export_integers
 from ._c_source import Source, number, string
 from ._c_tabular import add_column_maps
-from ._model import Centering, Member, Model, Regression, Softmax, is_exportable, is_tabular, read_model, unwrap
+from ._c_text import text_problem
+from ._model import (
+    Centering,
+    Member,
+    Model,
+    Regression,
+    Softmax,
+    is_exportable,
+    is_tabular,
+    read_model,
+    unwrap,
+)
 from ._precision import columns_problem, split, target_problem, unresolved_columns, warn
 
 # Those of C23, which hold those of C99.
@@ -43,8 +54,15 @@ def to_c(model: Any, name: str = "model", integer: bool = False) -> str:
         /* A regressor. */
         float NAME_predict(const float *x);
 
+        /* A regressor with a list of quantiles. It returns their number. */
+        int NAME_predict(const float *x, float *quantiles);
+
         /* A tabular model: the value that stands for a category in x. */
         float NAME_level(int column, const char *text);
+
+    Where a model reads the spelling of a column, each prediction has a twin whose name ends in
+    ``_text``. It takes ``const char *const *texts`` after ``x``, with such a column's cell at
+    its position. Only a model of more than two classes needs the twins.
 
     A tabular model takes NaN for a gap, and a date as seconds since 1970 in UTC. A row that
     ``predict`` would refuse, for infinity or NaN, gives -1 or NaN.
@@ -115,10 +133,15 @@ def to_c(model: Any, name: str = "model", integer: bool = False) -> str:
     coarse_input = columns_problem(unresolved_columns(final, exact_dates=False))
     coarse_target = target_problem(final)
     if integer:
+        if isinstance(final.link, Regression) and (final.link.is_log or final.link.is_list):
+            raise ValueError(
+                "integer=True has no exponential and gives one value, so it takes neither a log "
+                "link nor a list of quantiles; export this model with integer=False"
+            )
         exported = export_integers(estimator, final, name)
         warn(coarse_input, exported.problem)
         return exported.text
-    warn(coarse_input, coarse_target, _level_problem(final))
+    warn(coarse_input, coarse_target, _level_problem(final), text_problem(final, name))
     return _write(final, name)
 
 
@@ -144,10 +167,18 @@ def _write(model: Model, name: str) -> str:
     else:
         expansions = [_expansion(source, m.frequencies, m.coefficients) for m in model.members]
         add_column_maps(source, model, model.encoder, expansions)
-    if isinstance(model.link, Softmax):
-        _add_classifier(source, model.link, len(model.intercept))
-    else:
-        _add_regressor(source, model.link)
+    link, n_scores = model.link, len(model.intercept)
+    if isinstance(link, Softmax):
+        source.add("labels", n_classes=len(link.classes), labels=list(map(string, link.classes)))
+    forms = [{"suffix": "", "parameters": "const float *x", "arguments": "x"}]
+    if any(column.text for column in model.columns):
+        parameters = "const float *x, const char *const *texts"
+        forms.append({"suffix": "_text", "parameters": parameters, "arguments": "x, texts"})
+    for form in forms:
+        if isinstance(link, Softmax):
+            _add_classifier(source, link, n_scores, form)
+        else:
+            _add_regressor(source, link, form)
     return source.text()
 
 
@@ -186,19 +217,21 @@ def _add_centering(
     )
 
 
-def _add_classifier(source: Source, link: Softmax, n_scores: int) -> None:
-    source.add("labels", n_classes=len(link.classes), labels=list(map(string, link.classes)))
+def _add_classifier(source: Source, link: Softmax, n_scores: int, form: dict[str, str]) -> None:
     source.add(
         "classifier",
+        **form,
         n_classes=len(link.classes),
         first_scored=len(link.classes) - n_scores,
         temperature=number(link.temperature),
     )
 
 
-def _add_regressor(source: Source, link: Regression) -> None:
+def _add_regressor(source: Source, link: Regression, form: dict[str, str]) -> None:
     source.add(
-        "regressor",
+        "quantiles" if link.is_list else "regressor",
+        **form,
+        link="expf" if link.is_log else "",
         offset=number(link.offset),
         scale=number(link.scale),
         low=number(link.low),

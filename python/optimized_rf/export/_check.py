@@ -118,7 +118,7 @@ def _check_whole(
     if hasattr(final, "classes_"):
         expected, allowed = final.predict_proba(inputs), _LARGEST_CHANGE
     else:
-        expected = final.predict(inputs)[:, None]
+        expected = final.predict(inputs).reshape(len(rows), -1)
         allowed = _LARGEST_CHANGE * max(expected.std(), np.linalg.norm(final.fourier_coef_) / 10)
         allowed += 1e-7 * np.abs(expected).max()
     found = _run(exported, rows).reshape(expected.shape)

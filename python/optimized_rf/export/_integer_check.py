@@ -53,7 +53,9 @@ def resolution_problem(model: Model, integer: IntegerModel) -> str | None:
     )
 
 
-def agreement_problem(model: Model, integer: IntegerModel, rows: Rows, expected: Rows) -> str | None:
+def agreement_problem(
+    model: Model, integer: IntegerModel, rows: Rows, expected: Rows
+) -> str | None:
     """Tries the integer arithmetic on ``rows``, for which the estimator gave ``expected``."""
     found = integer.evaluate(rows) * integer.scores.unit
     if isinstance(model.link, Softmax):

@@ -5,7 +5,7 @@
 The encoder is a `Centering` for the models of numbers, and a list of `Field` for the tabular.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,21 @@ SECONDS_PER_DAY = 86_400
 # float32 rounds a date by up to 128 s until 2106, so a multiple of this can be told from its
 # neighbours, and restored.
 CLOCK_SECONDS = 300
+# The parts of a date besides its trend.
+CYCLES = ("hour", "weekday", "month", "day_of_month", "days_to_month_end", "day_of_year")
+
+
+@dataclass(frozen=True)
+class Text:
+    """Score k of a text is ``sum(weights[:, k]) / sqrt(sum(rarities**2))``, over its n-grams."""
+
+    # Increasing.
+    hashes: NDArray[np.uint32]
+    rarities: NDArray[np.float32]
+    weights: NDArray[np.float32]
+    most_characters: int
+    # A row for the unknown level, whose words are taken to be unknown too, and one for each level.
+    level_scores: NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,9 @@ class Column:
     label: str
     # "number", "category" or "date".
     kind: str
+    # For a category whose spelling is read.
+    text: Text | None = None
+    takes_infinity: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,9 +74,13 @@ class Field:
     """
 
     column: int
-    # "number", "category", or a date's "trend", "hour", "weekday" or "month".
+    # "number", "category", a "text" score, or a date's "trend" or one of `CYCLES`.
     kind: str
     levels: list[str]
+    # Other words that read as a level, in lower case, with their positions; NaN for a gap.
+    synonyms: dict[str, float]
+    # Which of its column's scores a "text" field is.
+    score: int
     knots: NDArray[np.float64]
     # The position of a gap.
     missing: float
@@ -93,12 +115,23 @@ class Softmax:
 
 @dataclass(frozen=True)
 class Regression:
-    """A regressor's link: ``offset + scale * score``, held within bounds."""
+    """A regressor's link: ``offset + scale * score`` or its exponential, held within bounds."""
 
     offset: float
     scale: float
     low: float = -np.inf
     high: float = np.inf
+    is_log: bool = False
+    # Whether the answer is a list of quantiles, which are sorted.
+    is_list: bool = False
+
+    @classmethod
+    def of(cls, estimator: Any, name: str, *numbers: float) -> "Regression":
+        if name not in ("identity", "log"):
+            raise ValueError(f"the link {name!r} cannot be exported")
+        is_list = len(estimator._trained.loss.levels) > 1 or estimator._has_quantile_list()
+        link = cls(numbers[0], numbers[1], is_log=name == "log", is_list=is_list)
+        return replace(link, low=numbers[2], high=numbers[3]) if numbers[2:] else link
 
 
 @dataclass(frozen=True)
@@ -145,10 +178,12 @@ def _read_expansion(estimator: Any) -> Model:
         link = Softmax.of(estimator.classes_, estimator.temperature_)
     else:
         # The target's unit and offset stay out of the float32 sums.
-        link = Regression(float(intercept[0]), float(np.linalg.norm(coefficients)))
-        coefficients, intercept = coefficients / (link.scale or 1), np.zeros(1)
+        offset, gaps = float(intercept[0]), intercept - intercept[0]
+        scale = float(np.hypot(np.linalg.norm(coefficients), np.ptp(gaps)))
+        link = Regression.of(estimator, estimator._native_model().link, offset, scale)
+        coefficients, intercept = coefficients / (scale or 1), gaps / (scale or 1)
     return Model(
-        _columns(estimator, ["number"] * estimator.n_features_in_),
+        _columns(estimator, [{"kind": "number"}] * estimator.n_features_in_),
         Centering.of(estimator),
         [Member(estimator.frequencies_, coefficients.astype(np.float32), [])],
         intercept.astype(np.float32),
@@ -162,9 +197,10 @@ def _read_tabular(estimator: Any) -> Model:
     if parts["link"] == "softmax":
         link = Softmax.of(estimator.classes_, parts["temperature"])
     else:
-        link = Regression(parts["offset"], parts["scale"], parts["low"], parts["high"])
+        numbers = (parts[name] for name in ("offset", "scale", "low", "high"))
+        link = Regression.of(estimator, parts["link"], *numbers)
     return Model(
-        _columns(estimator, [column["kind"] for column in parts["columns"]]),
+        _columns(estimator, parts["columns"]),
         [Field(**field) for field in parts["fields"]],
         [Member(**member) for member in parts["members"]],
         parts["intercept"],
@@ -172,6 +208,15 @@ def _read_tabular(estimator: Any) -> Model:
     )
 
 
-def _columns(estimator: Any, kinds: list[str]) -> list[Column]:
-    names = getattr(estimator, "feature_names_in_", [f"x{j}" for j in range(len(kinds))])
-    return [Column(str(names[j]), column_label(estimator, j), kind) for j, kind in enumerate(kinds)]
+def _columns(estimator: Any, described: list[dict[str, Any]]) -> list[Column]:
+    names = getattr(estimator, "feature_names_in_", [f"x{j}" for j in range(len(described))])
+    return [
+        Column(
+            str(names[j]),
+            column_label(estimator, j),
+            own["kind"],
+            Text(**own["text"]) if "text" in own else None,
+            own.get("takes_infinity", False),
+        )
+        for j, own in enumerate(described)
+    ]

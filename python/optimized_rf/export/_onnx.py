@@ -6,7 +6,7 @@ from ._check import check_pipeline
 from ._graph import Graph
 from ._model import Centering, Model, is_exportable, read_model
 from ._onnx_model import add_outputs, centered, member_scores, nan_unless_finite
-from ._onnx_tabular import tabular_terms
+from ._onnx_tabular import tabular_terms, text_problem
 from ._precision import columns_problem, target_problem, unresolved_columns, warn
 from ._steps import Converter, flatten
 
@@ -25,8 +25,8 @@ def to_onnx(model: Any, X: Any = None, *, float64: bool = True) -> "ModelProto":
     A classifier's outputs are ``label``, of shape (n_samples,), and ``probabilities``, float32,
     of shape (n_samples, n_classes). Labels are int64, float64 or bool where that holds
     ``classes_``, and otherwise text. A regressor's is ``prediction``, float64, of shape
-    (n_samples,). A row that ``predict`` would refuse for NaN or infinity gets NaN, and a label
-    that means nothing.
+    (n_samples,), or (n_samples, n_quantiles) for a list. A row that ``predict`` would refuse for
+    NaN or infinity gets NaN, and a label that means nothing.
 
     Parameters
     ----------
@@ -54,8 +54,8 @@ def to_onnx(model: Any, X: Any = None, *, float64: bool = True) -> "ModelProto":
     Warns
     -----
     UserWarning
-        Where float32 input cannot resolve a column, and where a converted step differs from the
-        step itself or cannot be checked.
+        Where float32 input cannot resolve a column, where a column's spelling is read, and where
+        a converted step differs from the step itself or cannot be checked.
 
     Examples
     --------
@@ -89,7 +89,7 @@ def to_onnx(model: Any, X: Any = None, *, float64: bool = True) -> "ModelProto":
     if not float64 and (problem := coarse or target_problem(final)):
         raise ValueError(f"cannot export with float64=False: {problem}")
     exported = graph.finish()
-    warn(coarse, *check_pipeline(steps, converter.converted, exported, X))
+    warn(coarse, text_problem(final), *check_pipeline(steps, converter.converted, exported, X))
     return exported
 
 

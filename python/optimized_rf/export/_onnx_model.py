@@ -56,18 +56,27 @@ def add_outputs(graph: Graph, model: Model, terms: list[str]) -> None:
     """Sums the terms of the scores, and ends the graph with the model's answers."""
     scores = graph.add("Sum", model.intercept, *terms)
     if isinstance(model.link, Regression):
-        _add_prediction(graph, model.link, scores)
+        _add_prediction(graph, model.link, scores, len(model.intercept))
         return
     if len(model.intercept) < len(model.link.classes):
         scores = graph.add("Pad", scores, np.array([0, 1, 0, 0], np.int64))
     _add_probabilities(graph, model.link, scores)
 
 
-def _add_prediction(graph: Graph, link: Regression, scores: str) -> None:
-    add, values = graph.add, graph.cast(graph.add("Squeeze", scores, ACROSS), graph.real)
+def _add_prediction(graph: Graph, link: Regression, scores: str, n_scores: int) -> None:
+    add = graph.add
+    if n_scores > 1:
+        # Quantiles that cross are sorted, by exchanging neighbours.
+        parts = [add("Gather", scores, np.array([k], np.int64), axis=1) for k in range(n_scores)]
+        for sweep in range(n_scores):
+            for k in range(sweep % 2, n_scores - 1, 2):
+                parts[k : k + 2] = add("Min", *parts[k : k + 2]), add("Max", *parts[k : k + 2])
+        scores = add("Add", add("Concat", *parts, axis=1), nan_unless_finite(graph, scores))
+    values = graph.cast(scores if link.is_list else add("Squeeze", scores, ACROSS), graph.real)
     values = add("Add", add("Mul", values, graph.reals(link.scale)), graph.reals(link.offset))
+    values = add("Exp", values) if link.is_log else values
     values = graph.clip(values, graph.reals(link.low), graph.reals(link.high))
-    graph.output("prediction", values, (graph.real, ["n_samples"]))
+    graph.output("prediction", values, (graph.real, ["n_samples", *[n_scores] * link.is_list]))
 
 
 def _add_probabilities(graph: Graph, link: Softmax, scores: str) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._graph import ACROSS, Graph
-from ._model import CLOCK_SECONDS, SECONDS_PER_DAY, Column, Field, Model
+from ._model import CLOCK_SECONDS, CYCLES, SECONDS_PER_DAY, Column, Field, Model
 from ._onnx_model import member_scores, nan_unless_finite
-from ._precision import rounded
+from ._precision import named_columns, rounded
 from ._text import label_text, spellings
 
 _OUTPUTS = ("label", "probabilities", "prediction")
@@ -33,11 +33,13 @@ def tabular_terms(graph: Graph, model: Model, fields: list[Field]) -> list[str]:
     parts = [_level_positions(graph, fields[j], inputs[fields[j].column]) for j in named]
     if numeric:
         chosen = [fields[j] for j in numeric]
-        values = graph.add("Concat", *(_values(graph, f, inputs[f.column]) for f in chosen), axis=1)
+        columns = [_values(graph, f, model, inputs[f.column]) for f in chosen]
+        values = graph.add("Concat", *columns, axis=1)
         parts.append(_knot_positions(graph, chosen, values))
         # Infinity gives NaN, where predict raises an error.
-        filled = graph.add("Where", graph.add("IsNaN", values), graph.reals(0), values)
-        terms.append(nan_unless_finite(graph, filled))
+        is_taken = np.array([model.columns[field.column].takes_infinity for field in chosen])
+        is_fine = graph.add("Or", graph.add("IsNaN", values), is_taken)
+        terms.append(nan_unless_finite(graph, graph.add("Where", is_fine, graph.reals(0), values)))
     order = np.argsort(named + numeric).astype(np.int64)
     positions = graph.add("Gather", graph.add("Concat", *parts, axis=1), order, axis=1)
     rows = _TableRows.at(graph, positions)
@@ -69,19 +71,41 @@ def _input_names(columns: list[Column]) -> list[str]:
 
 
 def _level_positions(graph: Graph, field: Field, texts: str) -> str:
-    known = spellings(field.levels)
+    return _by_level(graph, field, texts, range(len(field.levels) + 1), field.missing)
+
+
+def _by_level(graph: Graph, field: Field, texts: str, values: Any, gap: float) -> str:
+    """One of ``values`` for each text: the first for an unknown level, and then the levels'."""
+    known = spellings(field.levels, field.synonyms)
     return graph.add(
         "LabelEncoder",
         texts,
         domain="ai.onnx.ml",
         keys_strings=[label_text(text) for text in known],
-        values_floats=[field.missing if np.isnan(code) else code for code in known.values()],
-        default_float=0.0,
+        values_floats=[gap if np.isnan(at) else float(values[int(at)]) for at in known.values()],
+        default_float=float(values[0]),
     )
 
 
-def _values(graph: Graph, field: Field, column: str) -> str:
-    """A field of a number or a date, as a column of reals."""
+def text_problem(model: Model) -> str | None:
+    """What the graph lacks: the standard operators cannot cut a text into its characters."""
+    labels = [column.label for column in model.columns if column.text]
+    if not labels:
+        return None
+    return (
+        f"ONNX cannot read the spelling of {named_columns(labels)}. The graph agrees with predict "
+        "on texts that recurred in fit, and reads any other as one of unknown words. For an exact "
+        "graph, fit with text_features=[]; to_c reads all text."
+    )
+
+
+def _values(graph: Graph, field: Field, model: Model, column: str) -> str:
+    """A field that is no category, as a column of reals."""
+    if text := model.columns[field.column].text:
+        assert isinstance(model.encoder, list)
+        category = next(other for other in model.encoder if other.column == field.column)
+        scores = text.level_scores[:, field.score]
+        return graph.cast(_by_level(graph, category, column, scores, np.nan), graph.real)
     if field.kind in ("number", "trend"):
         return graph.cast(column, graph.real)
     add, day = graph.add, graph.reals(SECONDS_PER_DAY)
@@ -105,20 +129,38 @@ def _values(graph: Graph, field: Field, column: str) -> str:
 
 
 def _calendar(graph: Graph, kind: str, days: str) -> str:
-    """The weekday from Monday or the month from January, of a count of days since 1970."""
+    """One of `CYCLES` past the hour, counted from 0, of a count of days since 1970."""
 
     def apply(operator: str, tensor: str, number: int) -> str:
         return graph.add(operator, tensor, np.array(number, np.int64))
 
+    def from_march(days: str) -> str:
+        # The calendar repeats in 146,097 days. Its years start in March here, so leap days come
+        # last.
+        day = apply("Mod", apply("Add", days, 719_468), 146_097)
+        for length in (146_097, 1461):
+            # From the day of the cycle to that of the century, and then to that of the year.
+            day = apply("Div", apply("Mod", apply("Add", apply("Mul", day, 4), 3), length), 4)
+        return day
+
+    def first_day(month: str) -> str:
+        return apply("Div", apply("Add", apply("Mul", month, 153), 2), 5)
+
+    assert kind in CYCLES
     if kind == "weekday":
         return apply("Mod", apply("Add", days, 3), 7)
-    # The calendar repeats in 146,097 days. Its years start in March here, so leap days come last.
-    day = apply("Mod", apply("Add", days, 719_468), 146_097)
-    for length in (146_097, 1461):
-        # From the day of the cycle to that of the century, and then to that of the year.
-        day = apply("Div", apply("Mod", apply("Add", apply("Mul", day, 4), 3), length), 4)
-    from_march = apply("Div", apply("Add", apply("Mul", day, 5), 2), 153)
-    return apply("Mod", apply("Add", from_march, 2), 12)
+    day = from_march(days)
+    if kind == "day_of_year":
+        return apply("Mod", apply("Add", day, 60), 366)
+    month = apply("Div", apply("Add", apply("Mul", day, 5), 2), 153)
+    if kind == "month":
+        return apply("Mod", apply("Add", month, 2), 12)
+    if kind == "day_of_month":
+        return graph.add("Sub", day, first_day(month))
+    # Only a leap year has a day number 365.
+    leap = apply("Div", from_march(apply("Add", graph.add("Sub", days, day), 365)), 365)
+    end = graph.add("Min", first_day(apply("Add", month, 1)), apply("Add", leap, 365))
+    return apply("Sub", graph.add("Sub", end, day), 1)
 
 
 def _knot_positions(graph: Graph, fields: list[Field], values: str) -> str:

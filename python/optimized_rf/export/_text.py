@@ -23,17 +23,23 @@ def label_text(label: object) -> bytes:
     return text.encode(errors="backslashreplace")
 
 
-def spellings(levels: list[str]) -> dict[str, float]:
+def spellings(levels: list[str], synonyms: dict[str, float]) -> dict[str, float]:
     """Texts and the values that stand for them: 1 + the level's place, or NaN for a gap."""
     table = {"": math.nan, " ": math.nan}
+    for word, code in synonyms.items():
+        usual = {"nan": "NaN", "nat": "NaT", "-nan": "-NaN"}.get(word, word)
+        table |= dict.fromkeys((word, word.upper(), word.capitalize(), usual), code)
     for form, code in _forms(levels).items():
         table |= dict.fromkeys((form, f" {form}", f"{form} ", f" {form} "), code)
     return table | {level: place + 1.0 for place, level in enumerate(levels)}
 
 
-def folded_spellings(levels: list[str]) -> tuple[dict[bytes, float], dict[bytes, float]]:
+def folded_spellings(
+    levels: list[str], synonyms: dict[str, float]
+) -> tuple[dict[bytes, float], dict[bytes, float]]:
     """Two tables for C: one to try on the text as it is, and then one for the folded text."""
-    folded = {_fold(form): code for form, code in _forms(levels).items() if "\0" not in form}
+    forms = {word: code for word, code in synonyms.items() if code > 0} | _forms(levels)
+    folded = {_fold(form): code for form, code in forms.items() if "\0" not in form}
     exact = {
         label_text(level): place + 1.0
         for place, level in enumerate(levels)

@@ -1,5 +1,6 @@
 """Displays of a fitted model. Drawing needs matplotlib, which is in the ``plot`` extra."""
 
+from ._contributions import ContributionDisplay
 from ._curve import TrainingCurveDisplay
 from ._effects import EffectDisplay
 from ._freedom import DegreesOfFreedomDisplay
@@ -7,6 +8,7 @@ from ._frequencies import FrequencyDisplay
 from ._relevance import RelevanceDisplay
 
 __all__ = [
+    "ContributionDisplay",
     "DegreesOfFreedomDisplay",
     "EffectDisplay",
     "FrequencyDisplay",

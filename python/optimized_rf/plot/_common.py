@@ -57,11 +57,9 @@ def check_estimator(estimator: Any, kind: type) -> None:
 
 
 def answers(estimator: Any, X: Any) -> NDArray[np.float64]:
-    """A column of probabilities for each class, or one of predictions."""
-    found = (
-        estimator.predict_proba(X) if is_classifier(estimator) else estimator.predict(X)[:, None]
-    )
-    return np.asarray(found, dtype=np.float64)
+    """A column for each class's probability, or for each value that is predicted."""
+    found = estimator.predict_proba(X) if is_classifier(estimator) else estimator.predict(X)
+    return np.asarray(found, dtype=np.float64).reshape(len(found), -1)
 
 
 def column_names(estimator: Any) -> list[str]:
@@ -79,8 +77,8 @@ def find_column(feature: Any, names: list[str]) -> int:
     )
 
 
-def printable(name: object) -> str:
+def printable(name: object, longest: int = _LONGEST_NAME) -> str:
     """A name on one short line, with escapes for the characters that have no shape."""
     text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))
-    half = _LONGEST_NAME // 2
-    return text if len(text) <= _LONGEST_NAME else f"{text[:half]}…{text[-half + 1 :]}"
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[:half]}…{text[-half + 1 :]}"

@@ -13,14 +13,16 @@ if TYPE_CHECKING:
 
 
 class TrainingCurveDisplay(Display):
-    """The mean squared error of the training rows, each measured before it is learnt from.
+    """The loss of the training rows, each measured before it is learnt from.
 
     Parameters
     ----------
     passes : array-like of shape (n_points,)
         The passes over the data so far. A call to ``partial_fit`` counts as one.
     losses : array-like of shape (n_points,)
-        The mean squared error since the point before.
+        The mean loss since the point before.
+    loss_name : str, default="Loss"
+        For the axis's label.
 
     Attributes
     ----------
@@ -36,7 +38,8 @@ class TrainingCurveDisplay(Display):
     >>> display = TrainingCurveDisplay.from_estimator(model)
     """
 
-    def __init__(self, passes: ArrayLike, losses: ArrayLike) -> None:
+    def __init__(self, passes: ArrayLike, losses: ArrayLike, *, loss_name: str = "Loss") -> None:
+        self.loss_name = loss_name
         self.passes = np.asarray(passes)
         self.losses = np.asarray(losses)
 
@@ -63,7 +66,8 @@ class TrainingCurveDisplay(Display):
                 "the model has no training curve, since the ridge solver finds its coefficients "
                 'in one step; fit with solver="sgd" to get one'
             )
-        return cls(*estimator.training_curve_.T).plot(ax, **kwargs)
+        passes, losses = estimator.training_curve_.T
+        return cls(passes, losses, loss_name=estimator._trained.loss_name).plot(ax, **kwargs)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "TrainingCurveDisplay":
         """Draw the curve.
@@ -82,5 +86,5 @@ class TrainingCurveDisplay(Display):
         ax = self._axes(ax)
         style: dict[str, Any] = {"marker": "."}
         ax.plot(self.passes, self.losses, **style | kwargs)
-        ax.set(xlabel="Passes", ylabel="Mean squared error while training")
+        ax.set(xlabel="Passes", ylabel=f"{self.loss_name} while training")
         return self

@@ -14,6 +14,7 @@ from .._base import Predictor
 from .._fourier import FourierEstimator
 from .._optional import require
 from .._parameters import count
+from .._table import read_table
 from ._common import LITERAL, answers, check_estimator, column_names, find_column, printable
 from ._sample import Sample
 
@@ -27,6 +28,7 @@ _QUANTILES = np.linspace(0.01, 0.99, 33)
 _DAY = 86_400
 _PANELS_PER_ROW = 3
 _GAP = "(missing)"
+_LONGEST_LEVEL = 18
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Effect:
     means: NDArray[np.float64]
     # The means for a gap, where the model has learnt from gaps in the column.
     missing: NDArray[np.float64] | None = None
+    # The levels that the model knows, of which `values` may hold only the commonest.
+    n_levels: int = 0
 
 
 class EffectDisplay:
@@ -47,6 +51,7 @@ class EffectDisplay:
 
     This is partial dependence. Numbers and dates are curves, levels are marked by name, and a
     gap is marked where the model has learnt from gaps. All panels have the same vertical scale.
+    Several quantiles are a band from the lowest to the highest.
 
     Parameters
     ----------
@@ -143,6 +148,7 @@ class EffectDisplay:
                 grid.values,
                 np.reshape([mean(column, cells) for cells in grid.cells], (-1, len(curves))),
                 mean(column, np.array([np.nan])) if grid.has_gaps else None,
+                grid.n_levels,
             )
             for column, grid in zip(columns, grids, strict=True)
         ]
@@ -171,7 +177,11 @@ class EffectDisplay:
             )
         first = self.axes_[0]
         self.figure_ = first.figure
-        lines = [_draw(*pair, kwargs) for pair in zip(self.axes_, self.effects, strict=True)]
+        is_band = self.classes is None and self.effects[0].means.shape[1] > 1
+        style = ({"color": "C0", "markersize": 4} if is_band else {}) | kwargs
+        lines = [_draw(*pair, style) for pair in zip(self.axes_, self.effects, strict=True)]
+        for panel, curves in zip(self.axes_, lines, strict=True) if is_band else ():
+            _shade(panel, curves)
         limits = np.array([panel.get_ylim() for panel in self.axes_])
         for panel in self.axes_:
             panel.set_ylim(limits.min(), limits.max())
@@ -190,8 +200,9 @@ class EffectDisplay:
     def _new_axes(self) -> NDArray[np.object_]:
         n_panels = len(self.effects)
         width, height = min(n_panels, _PANELS_PER_ROW), -(-n_panels // _PANELS_PER_ROW)
+        inches = 3.8 if any(effect.values.dtype == object for effect in self.effects) else 3.2
         pyplot = require("matplotlib.pyplot", "plot")
-        figure = pyplot.figure(figsize=(0.5 + 3.6 * width, 3.2 * height), layout="constrained")
+        figure = pyplot.figure(figsize=(0.5 + 3.6 * width, inches * height), layout="constrained")
         return np.array([figure.add_subplot(height, width, i + 1) for i in range(n_panels)])
 
     def _quantity(self) -> str:
@@ -207,10 +218,17 @@ def _draw(ax: "Axes", effect: Effect, style: dict[str, Any]) -> list[Any]:
     ax.set_xlabel(printable(effect.name), **LITERAL)
     ax.grid(alpha=0.3)
     if values.dtype == object:
-        labels = [printable(level) for level in values]
+        labels = [printable(level, _LONGEST_LEVEL) for level in values]
+        if effect.n_levels > len(values):
+            ax.set_title(f"{len(values)} of {effect.n_levels:,} levels", loc="right", size="small")
         if effect.missing is not None:
             labels, means = [*labels, _GAP], np.vstack([means, effect.missing])
-        slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        slant: dict[str, Any] = {
+            "rotation": 60,
+            "ha": "right",
+            "rotation_mode": "anchor",
+            "size": 8,
+        }
         slant = slant if sum(map(len, labels)) + 2 * len(labels) > 36 else {}
         ax.set_xticks(range(len(labels)), labels, **slant, **LITERAL)
         ax.set_xlim(-0.5, max(len(labels), 1) - 0.5)
@@ -229,12 +247,22 @@ def _draw(ax: "Axes", effect: Effect, style: dict[str, Any]) -> list[Any]:
     return list(lines)
 
 
+def _shade(ax: "Axes", curves: list[Any]) -> None:
+    """Fills the range of the quantiles: a band along a curve, and a bar at each level."""
+    x, heights = curves[0].get_xdata(), np.array([curve.get_ydata() for curve in curves])
+    low, high, colour = heights.min(axis=0), heights.max(axis=0), curves[0].get_color()
+    if curves[0].get_linestyle() == "None":
+        ax.vlines(x, low, high, color=colour, alpha=0.25, linewidth=7)
+    else:
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+
+
 def _curves(estimator: Any, target: Any) -> list[int]:
     """The columns of the answers to draw."""
     if not is_classifier(estimator):
         if target is not None:
             raise ValueError(f"target is for classifiers, and a regressor got {target!r}")
-        return [0]
+        return list(range(len(estimator.quantile))) if estimator._has_quantile_list() else [0]
     classes = estimator.classes_.tolist()
     if target is None:
         return [1] if len(classes) == 2 else list(range(len(classes)))
@@ -251,6 +279,7 @@ class _Grid:
     # For each value, the cells that the rows take in turn.
     cells: NDArray[Any]
     has_gaps: bool = False
+    n_levels: int = 0
 
 
 def _grids(estimator: Any, sample: Sample, columns: list[int], limit: int | None) -> list[_Grid]:
@@ -260,8 +289,11 @@ def _grids(estimator: Any, sample: Sample, columns: list[int], limit: int | None
     # Names the columns that do not fit, before any is replaced.
     answers(estimator, sample.rows)
     # A date's first field is its trend.
-    fields = {field["column"]: field for field in reversed(estimator._describe()["fields"])}
-    return [_field_grid(fields[column], limit) for column in columns]
+    described = estimator._describe()["fields"]
+    fields = {field["column"]: field for field in reversed(described)}
+    cells = estimator._trained.read_fields(read_table(estimator, sample.rows, reset=False).data)
+    seen = dict(zip(reversed([field["column"] for field in described]), cells[::-1], strict=True))
+    return [_field_grid(fields[column], seen[column], limit) for column in columns]
 
 
 def _number_grid(values: NDArray[np.float64], has_gaps: bool = False) -> _Grid:
@@ -271,20 +303,25 @@ def _number_grid(values: NDArray[np.float64], has_gaps: bool = False) -> _Grid:
     return _Grid(points, points[:, None], has_gaps)
 
 
-def _field_grid(field: dict[str, Any], limit: int | None) -> _Grid:
-    """A tabular model knows its levels, and its knots are quantiles."""
+def _field_grid(field: dict[str, Any], seen: NDArray[np.float64], limit: int | None) -> _Grid:
+    """A tabular model knows its levels, and its knots are quantiles. The sample has ``seen``."""
     if field["kind"] == "category":
         levels = np.array(field["levels"][:limit], dtype=object)
         # Codes go in their own order, and words stay with the commonest first.
         with suppress(ValueError):
             levels = levels[np.argsort(levels.astype(np.float64))]
-        return _Grid(levels, levels[:, None], field["missing"] > len(field["levels"]))
+        return _Grid(levels, levels[:, None], bool(np.isnan(seen).any()), len(field["levels"]))
     knots = field["knots"]
     grid = _number_grid(knots, 0 < len(knots) <= field["missing"])
     if field["kind"] == "number":
         return grid
     # In a long period, a date stands for the hours and weekdays around it, which would otherwise
     # make the curve jump.
+    knots = np.union1d(knots, seen[~np.isnan(seen)])
+    grid = _number_grid(knots, grid.has_gaps)
+    if len(knots):
+        points = np.union1d(grid.values, knots[[0, -1]])
+        grid = _Grid(points, points[:, None], grid.has_gaps)
     times, span = grid.cells, np.ptp(knots) if len(knots) else 0
     if span > 30 * _DAY:
         cycle = _DAY * (7 if span > 180 * _DAY else 1)

@@ -134,4 +134,4 @@ def _measure(estimator: Any, sample: Sample) -> NDArray[np.float64]:
     for column in range(len(relevance)):
         change = answers(estimator, sample.rolled(column)) - before
         relevance[column] = np.abs(change).sum(axis=1).mean()
-    return relevance / 2 if is_classifier(estimator) else relevance
+    return np.asarray(relevance / (2 if is_classifier(estimator) else before.shape[1]))

@@ -35,6 +35,12 @@ class Sample:
     def rows(self) -> Any:
         return nw.to_native(self._rows, pass_through=True)
 
+    def cells(self) -> NDArray[np.object_]:
+        rows = self._rows
+        if isinstance(rows, nw.DataFrame):
+            return np.array(rows.rows(), dtype=object)
+        return np.asarray((rows.toarray() if sparse.issparse(rows) else rows).astype(object))
+
     def numbers(self, estimator: Any) -> Any:
         """The rows as a float64 array or CSR matrix, checked against a model of numbers."""
         return validate_data(

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use super::levels::{self, UNKNOWN};
-use super::{ColumnKind, FieldKind, Schema};
+use super::{ColumnKind, FieldKind, Schema, TEXT_LEVEL_BYTES};
 use crate::context::Context;
 use crate::data::{Cell, Frame};
 use crate::error::Result;
@@ -40,11 +40,14 @@ impl Arrivals {
         let (mut found, mut fingerprints) = (Vec::<Arrival>::new(), HashMap::default());
         for &(field, ref index) in &schema.lookup().categories {
             let mut places = HashMap::<Cow<str>, usize>::default();
+            let is_text = schema.text(schema.fields[field].column).is_some();
             for &row in ids {
                 context.check()?;
                 let cell = frame.cell(row as usize, schema.fields[field].column);
                 let is_unknown = index.find(cell) == UNKNOWN;
-                let Some(level) = is_unknown.then(|| levels::spelling(cell)).flatten() else {
+                let level = is_unknown.then(|| levels::spelling(cell)).flatten();
+                let Some(level) = level.filter(|level| !is_text || level.len() <= TEXT_LEVEL_BYTES)
+                else {
                     continue;
                 };
                 if let Some(&place) = places.get(&level) {
@@ -89,7 +92,11 @@ impl Arrivals {
 
     /// Moves the levels that have recurred to the end of their fields' lists, commonest first.
     /// Returns that schema with each new level's field and rows, or `None` if there are none.
-    pub fn admit(&mut self, schema: &Schema) -> Option<(Schema, Vec<(usize, u32)>)> {
+    pub fn admit(
+        &mut self,
+        schema: &Schema,
+        context: &Context,
+    ) -> Option<(Schema, Vec<(usize, u32)>)> {
         let has_recurred = |arrival: &mut Arrival| {
             let column =
                 schema.fields.get(arrival.field).map(|field| &schema.columns[field.column]);
@@ -102,15 +109,24 @@ impl Arrivals {
         let (mut fields, mut rows) = (None, Vec::new());
         for Arrival { field, level, count, .. } in admitted {
             let kind = fields.get_or_insert_with(|| schema.fields.clone()).get_mut(field);
-            if let Some(FieldKind::Category { levels }) = kind.map(|field| &mut field.kind)
-                && levels.len() < limits::LEVELS
-            {
-                levels.push(level);
-                rows.push((field, count / ROW));
+            let Some(super::Field { column, kind: FieldKind::Category { levels } }) = kind else {
+                continue;
+            };
+            if levels.len() >= limits::LEVELS {
+                context.warn(format!(
+                    "X has new levels in column {column}, which already has the {} that a category \
+                     can hold. They are read as unknown; fit again on recent rows to learn them",
+                    limits::LEVELS
+                ));
+                continue;
             }
+            levels.push(level);
+            rows.push((field, count / ROW));
         }
-        let columns = schema.columns.clone();
-        Some((Schema { columns, fields: fields?, lookup: Default::default() }, rows))
+        Some((
+            Schema { fields: fields?, lookup: Default::default(), ..schema.without_fields() },
+            rows,
+        ))
     }
 }
 
@@ -119,7 +135,8 @@ impl Schema {
     pub fn unreadable_column(&self, frame: &Frame, ids: &[u32]) -> Option<usize> {
         let is_lost = |cell: Cell| match cell {
             Cell::Text(text) => {
-                !super::text::is_gap(text) && ColumnKind::Empty.quantity(cell).is_nan()
+                !self.rules.is_gap(text)
+                    && ColumnKind::Empty.quantity(cell, self.rules).is_none_or(f64::is_nan)
             }
             Cell::Date(seconds) => !seconds.is_nan(),
             _ => false,

@@ -1,8 +1,10 @@
 //! Deciding, from the training rows, what a column holds.
 
+use super::date_format::DateEvidence;
 use super::levels::LevelCounts;
+use super::number_format::NumberEvidence;
 use super::numerals::Numerals;
-use super::{ColumnKind, DatePart, FieldKind, text};
+use super::{ColumnKind, DateColumn, DatePart, FieldKind, NumberFormat, Rules, checks, text};
 use crate::context::Context;
 use crate::data::frame::{Cell, Frame};
 use crate::error::Result;
@@ -18,6 +20,8 @@ pub(super) type Inferred = (ColumnKind, Vec<FieldKind>);
 #[derive(Debug, Default)]
 struct Contents {
     numbers: bool,
+    /// Whether some number is neither 0 nor 1.
+    measures: bool,
     dates: bool,
     text: bool,
     blanks: bool,
@@ -38,25 +42,55 @@ impl<'a> Sample<'a> {
         }
         let contents = self.contents()?;
         match contents {
-            Contents { text: false, dates: false, numbers, .. } => {
-                let kind = if numbers { ColumnKind::Number } else { ColumnKind::Empty };
+            Contents { text: false, dates: false, numbers, measures, .. } => {
+                let kind = match (numbers, measures) {
+                    (false, _) => ColumnKind::Empty,
+                    (true, false) => ColumnKind::Flag,
+                    (true, true) => ColumnKind::Number,
+                };
                 return Ok((kind, vec![FieldKind::Number]));
             }
-            Contents { text: false, numbers: false, .. } => return self.date(),
+            Contents { text: false, numbers: false, .. } => {
+                return self.date(DateColumn::default());
+            }
             _ => {}
         }
         let counts = self.counts()?;
-        let values = || counts.counts.iter().filter(|(spelling, _)| !text::is_gap(spelling));
-        if values().next().is_some() && values().all(|(text, _)| text::date(text).is_some()) {
-            return self.date();
+        let n_values = counts.counts.iter().filter(|(text, _)| !text::is_gap(text)).count();
+        let n_values = n_values + usize::from(counts.n_present > LevelCounts::CAPACITY);
+        let (mut dates, mut numbers) = (DateEvidence::default(), NumberEvidence::default());
+        if !contents.numbers
+            && self.all_text(|cell| dates.add(cell))?
+            && let Some((format, gaps)) =
+                dates.decide(if contents.dates { usize::MAX } else { n_values })
+        {
+            return self.date(DateColumn { gaps, format, has_zone: None });
         }
-        let numerals = Numerals::new(&counts, contents.blanks, contents.numbers);
-        Ok(match numerals.filter(Numerals::are_quantities) {
-            Some(numerals) => {
-                (ColumnKind::Numerals { gaps: numerals.strays }, vec![FieldKind::Number])
+        if contents.dates || !self.all_text(|cell| numbers.add(cell))? {
+            return Ok(category(&counts));
+        }
+        let format = NumberFormat { is_guess: numbers.could_be_grouped(), ..NumberFormat::PLAIN };
+        let plain = || {
+            Some((format, Numerals::new(&counts, contents.blanks, contents.numbers)?.into_gaps()?))
+        };
+        Ok(match numbers.decide(n_values).or_else(plain) {
+            Some((format, gaps)) => {
+                (ColumnKind::Numerals { gaps, format }, vec![FieldKind::Number])
             }
             None => category(&counts),
         })
+    }
+
+    /// Whether every cell of text that is no gap passes `test`. It stops at the first that fails.
+    fn all_text(&self, mut test: impl FnMut(&str) -> bool) -> Result<bool> {
+        for &row in self.ids {
+            self.context.check()?;
+            match self.frame.cell(row as usize, self.column) {
+                Cell::Text(cell) if !text::is_gap(cell) && !test(cell) => return Ok(false),
+                _ => {}
+            }
+        }
+        Ok(true)
     }
 
     pub fn counts(&self) -> Result<LevelCounts<'a>> {
@@ -74,8 +108,11 @@ impl<'a> Sample<'a> {
         let mut contents = Contents::default();
         self.for_each(|cell| match cell {
             Cell::Missing => {}
-            Cell::Number(value) => contents.numbers |= !value.is_nan(),
-            Cell::Integer(_) => contents.numbers = true,
+            Cell::Number(value) if value.is_nan() => {}
+            Cell::Number(_) | Cell::Integer(_) => {
+                contents.numbers = true;
+                contents.measures |= !matches!(cell.quantity(false), 0.0 | 1.0);
+            }
             Cell::Date(seconds) => contents.dates |= !seconds.is_nan(),
             Cell::Text(text) if text.trim_start().is_empty() => contents.blanks = true,
             Cell::Text(_) => contents.text = true,
@@ -83,21 +120,31 @@ impl<'a> Sample<'a> {
         Ok(contents)
     }
 
-    /// The trend, and each cycle that varies.
-    fn date(&self) -> Result<Inferred> {
+    /// The trend, and each cycle that varies and has had time to repeat.
+    fn date(&self, dates: DateColumn) -> Result<Inferred> {
         let (mut first, mut varies) = (None, [false; DatePart::CYCLES.len()]);
+        let (kind, mut low, mut high) = (ColumnKind::Date(dates.clone()), f64::MAX, f64::MIN);
         self.for_each(|cell| {
-            let seconds = ColumnKind::Date.quantity(cell);
-            if seconds.is_finite() {
+            if let Some(seconds) = kind.quantity(cell, Rules::LATEST).filter(|x| x.is_finite()) {
                 let first = *first.get_or_insert(seconds);
+                (low, high) = (low.min(seconds), high.max(seconds));
                 for (part, varies) in DatePart::CYCLES.iter().zip(&mut varies) {
                     *varies = *varies || part.of(seconds) != part.of(first);
                 }
             }
         })?;
-        let cycles = DatePart::CYCLES.into_iter().zip(varies).filter(|(_, varies)| *varies);
+        let sample = self.ids.iter().step_by(self.ids.len().div_ceil(256));
+        let cells = sample.map(|&row| self.frame.cell(row as usize, self.column));
+        let mut zones = cells.filter_map(|cell| checks::zone(self.frame, self.column, cell));
+        let has_zone = zones.next().filter(|&first| zones.all(|other| other == first));
+
+        let cycles = DatePart::CYCLES.into_iter().zip(varies);
+        let cycles = cycles.filter(|(part, varies)| *varies && high - low >= part.least_span());
         let parts = [DatePart::Trend].into_iter().chain(cycles.map(|(part, _)| part));
-        Ok((ColumnKind::Date, parts.map(FieldKind::Date).collect()))
+        Ok((
+            ColumnKind::Date(DateColumn { has_zone, ..dates }),
+            parts.map(FieldKind::Date).collect(),
+        ))
     }
 }
 

@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use chrono::DateTime;
 use foldhash::HashMap;
 
-use super::text;
+use super::{Rules, text};
 use crate::context::Context;
 use crate::data::frame::{Cell, Frame};
 use crate::error::Result;
@@ -44,7 +44,7 @@ impl Key {
         let whole = text.strip_suffix(".0").unwrap_or(text).parse().ok();
         (whole.or_else(|| text::boolean(text).map(i128::from)).map(Self::Integer))
             .or_else(|| text::numeral(text).filter(|x| x.is_finite()).map(Self::of_number))
-            .or_else(|| text::date(text).map(|seconds| Self::Date(seconds.to_bits())))
+            .or_else(|| text::common_iso_date(text).map(|seconds| Self::Date(seconds.to_bits())))
             .unwrap_or_else(|| Self::Text(text.to_lowercase()))
     }
 
@@ -101,11 +101,21 @@ pub(super) fn spelling(cell: Cell<'_>) -> Option<Cow<'_, str>> {
 pub(super) struct LevelIndex {
     by_spelling: HashMap<String, f64>,
     by_value: HashMap<Key, f64>,
+    /// The commonest level that means no, and the commonest that means yes.
+    by_truth: [Option<f64>; 2],
+    /// Whether a word for a gap is one, unless it is a level.
+    reads_gaps: bool,
 }
 
 impl LevelIndex {
-    pub fn new(levels: &[String]) -> Self {
-        let mut index = Self::default();
+    pub fn new(levels: &[String], rules: Rules) -> Self {
+        let mut index = Self { reads_gaps: rules != Rules::Format2, ..Self::default() };
+        let meaning = |truth| levels.iter().position(|level| text::yes_or_no(level) == Some(truth));
+        let places = [false, true].map(meaning);
+        // The N among other letters is no answer.
+        if rules != Rules::Format2 && places.iter().flatten().count() >= levels.len().min(2) {
+            index.by_truth = places.map(|place| place.map(|place| (place + 1) as f64));
+        }
         for (place, level) in levels.iter().enumerate() {
             let (key, code) = (Key::of_text(level), (place + 1) as f64);
             // Of several spellings of one value, the commonest wins; but 7 is "7" before "07".
@@ -128,7 +138,20 @@ impl LevelIndex {
                 self.by_spelling.get(text).or_else(|| self.by_value.get(&Key::of_text(text)))
             }
         };
-        code.copied().unwrap_or(UNKNOWN)
+        let truth = || match cell {
+            Cell::Text(text) => text::yes_or_no(text),
+            _ => [false, true].into_iter().find(|&truth| cell.quantity(false) == f64::from(truth)),
+        };
+        let is_gap = || self.reads_gaps && matches!(cell, Cell::Text(text) if text::is_gap(text));
+        (code.copied())
+            .or_else(|| {
+                self.by_truth
+                    .iter()
+                    .any(Option::is_some)
+                    .then(truth)?
+                    .and_then(|truth| self.by_truth[usize::from(truth)])
+            })
+            .unwrap_or_else(|| if is_gap() { f64::NAN } else { UNKNOWN })
     }
 }
 
@@ -143,7 +166,7 @@ pub(super) struct LevelCounts<'a> {
 
 impl<'a> LevelCounts<'a> {
     /// Counting forgets the rarest values when it holds this many, to bound its memory.
-    const CAPACITY: usize = 4 * limits::LEVELS;
+    pub const CAPACITY: usize = 4 * limits::LEVELS;
     /// In a column of IDs or free text, a level needs this many rows: fewer are chance repeats.
     const LEAST_AMONG_UNIQUE: usize = 10;
 

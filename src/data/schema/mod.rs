@@ -1,30 +1,56 @@
 //! What a model knows of a raw table's columns, and how it reads them as numbers.
 //!
-//! Each column gives one or more *fields*: a number or a category gives one, and a date gives its
-//! trend and its cycles. docs/frames.md states the rules for users.
+//! Each column gives one or more *fields*: a number or a category gives one, a date gives its
+//! trend and its cycles, and a text its level and its scores. docs/frames.md states the rules for
+//! users.
 
+mod amount;
 pub(crate) mod arrivals;
+mod calendar_words;
+mod checks;
+mod clock;
+mod column;
+mod cursor;
+pub(crate) mod date_format;
 pub(crate) mod dates;
+pub(crate) mod grams;
 mod infer;
 mod levels;
+mod number_format;
 mod numerals;
 mod reader;
+mod rules;
+mod strays;
 #[cfg(test)]
 mod tests;
 mod text;
+mod warning;
+mod written_date;
 
+use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 pub(crate) use arrivals::Arrivals;
+pub(crate) use column::{ColumnKind, DateColumn};
 pub(crate) use dates::DatePart;
+use grams::TextModel;
 use infer::Sample;
-use levels::{LevelIndex, UNKNOWN};
+use levels::LevelIndex;
+pub(crate) use number_format::{Notation, NumberFormat};
 pub(crate) use reader::Reader;
+pub(crate) use rules::Rules;
+pub use warning::Warning;
+pub(crate) use written_date::DateOrder;
 
-use super::frame::{Cell, Frame};
+use super::frame::Frame;
 use crate::context::Context;
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result, require_memory};
 use crate::limits;
+
+/// A text column's levels have at most this many bytes each, and this many in all.
+const TEXT_LEVEL_BYTES: usize = 256;
+const ALL_TEXT_LEVEL_BYTES: usize = 100_000;
 
 /// One number that the model reads from each row.
 #[derive(Debug, Clone, PartialEq)]
@@ -41,91 +67,24 @@ pub(crate) enum FieldKind {
         levels: Vec<String>,
     },
     Date(DatePart),
+    /// One of the scores of its column's [`TextModel`].
+    Text(usize),
 }
 
-/// What a column held in the training rows.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) enum ColumnKind {
-    Number,
-    /// Numbers written as text. `gaps` are the unusual words that stood among them.
-    Numerals {
-        gaps: Vec<String>,
-    },
-    /// Nothing but gaps. It is read as numbers, and anything else in it as a gap.
-    Empty,
-    /// `coverage` is the share of the training rows, gaps aside, that have a known level.
-    Category {
-        coverage: f32,
-    },
-    Date,
-}
-
-impl ColumnKind {
-    /// A cell of a column that is no category, as a number or as seconds: NaN for a gap, and
-    /// infinity for what the column cannot hold.
-    fn quantity(&self, cell: Cell) -> f64 {
-        let value = match (self, cell) {
-            (_, Cell::Number(value) | Cell::Date(value)) if value.is_nan() => Some(f64::NAN),
-            (_, Cell::Text(text)) if text::is_gap(text) => Some(f64::NAN),
-            (Self::Date, Cell::Text(text)) => text::date(text),
-            (_, Cell::Text(text)) => {
-                text::numeral(text).or_else(|| text::boolean(text).map(f64::from))
-            }
-            (Self::Empty, Cell::Date(_)) => None,
-            _ => Some(cell.quantity(matches!(self, Self::Date))),
-        };
-        value.unwrap_or_else(|| match (self, cell) {
-            (Self::Empty, _) => f64::NAN,
-            (Self::Numerals { gaps }, Cell::Text(text))
-                if gaps.iter().any(|g| g == text.trim()) =>
-            {
-                f64::NAN
-            }
-            _ => f64::INFINITY,
-        })
-    }
-}
-
-/// Something about a column that its owner should hear of, though the call succeeds.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub enum Warning {
-    /// The training rows had numerals as text, which are read as numbers.
-    ReadAsNumbers {
-        /// The column's position.
-        column: usize,
-    },
-    /// Most of a category's values are levels that the model does not know.
-    MostlyUnseen {
-        /// The column's position.
-        column: usize,
-        /// The share of its values that are unknown.
-        share: f64,
-    },
-}
-
-impl Warning {
-    /// The message's words before " in column ", the column, and the words after it.
-    pub(crate) fn parts(&self) -> (String, usize, String) {
-        match *self {
-            Self::ReadAsNumbers { column } => {
-                let detail = "; they are read as numbers, and its other cells as missing. If they \
-                              are codes, list the column in categorical_features";
-                ("X has numbers written as text".into(), column, detail.into())
-            }
-            Self::MostlyUnseen { column, share } => {
-                let detail = " are unseen levels, which are all read as unknown; check that they \
-                              are written as they were in fit";
-                (format!("{:.0}% of the values", 100.0 * share), column, detail.into())
-            }
+impl FieldKind {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Number => "number",
+            Self::Category { .. } => "category",
+            Self::Text(_) => "text",
+            Self::Date(DatePart::Trend) => "trend",
+            Self::Date(DatePart::Hour) => "hour",
+            Self::Date(DatePart::Weekday) => "weekday",
+            Self::Date(DatePart::Month) => "month",
+            Self::Date(DatePart::MonthDay) => "day_of_month",
+            Self::Date(DatePart::DaysLeft) => "days_to_month_end",
+            Self::Date(DatePart::YearDay) => "day_of_year",
         }
-    }
-}
-
-impl std::fmt::Display for Warning {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let (problem, column, detail) = self.parts();
-        write!(formatter, "{problem} in column {column}{detail}")
     }
 }
 
@@ -138,6 +97,8 @@ pub(crate) struct Lookup {
     filled: Vec<usize>,
     /// Each column's first field.
     first_fields: Vec<usize>,
+    /// The columns of dates, and of numbers written as text.
+    formatted: Vec<usize>,
 }
 
 /// The fields of a table, as learnt from its training rows.
@@ -146,34 +107,40 @@ pub(crate) struct Schema {
     pub columns: Vec<ColumnKind>,
     /// In order of column; every column has at least one.
     pub fields: Vec<Field>,
+    pub texts: Vec<TextModel>,
+    pub rules: Rules,
     pub lookup: OnceLock<Lookup>,
 }
 
 impl PartialEq for Schema {
     fn eq(&self, other: &Self) -> bool {
         (&self.columns, &self.fields) == (&other.columns, &other.fields)
+            && (&self.texts, self.rules) == (&other.texts, other.rules)
     }
 }
 
 impl Schema {
-    /// Learns from the rows `ids` alone. `categorical` marks the columns that are categories
-    /// whatever they hold; it may be empty.
+    /// Learns from the rows `ids` alone. `is_declared` says which columns are categories
+    /// whatever they hold.
     pub fn learn(
         frame: &Frame,
         ids: &[u32],
-        categorical: &[bool],
+        is_declared: &(dyn Fn(usize) -> bool + Sync),
         context: &Context,
     ) -> Result<Self> {
         let n_columns = frame.n_columns();
-        let fits = categorical.is_empty() || categorical.len() == n_columns;
-        let allowed = format_args!("{n_columns}, the number of columns");
-        require(fits, "the length of categorical_features", allowed, categorical.len())?;
-        let is_declared = |column: usize| categorical.get(column) == Some(&true);
+        require_memory("reading the columns", "the number of columns", 400 * n_columns)?;
         // A matrix holds only numbers, and a sparse one is too slow to walk column by column.
         let is_open = |column: usize| frame.matrix().is_none() || is_declared(column);
         let infer = |column| Sample { frame, column, ids, context }.infer(is_declared(column));
         let mut inferred = context.map((0..n_columns).filter(|&j| is_open(j)), infer)?.into_iter();
-        let mut schema = Self { columns: Vec::new(), fields: Vec::new(), lookup: OnceLock::new() };
+        let mut schema = Self {
+            columns: Vec::new(),
+            fields: Vec::new(),
+            texts: Vec::new(),
+            rules: Rules::LATEST,
+            lookup: OnceLock::new(),
+        };
         for column in 0..n_columns {
             let (kind, fields) = (is_open(column).then(|| inferred.next()).flatten())
                 .unwrap_or_else(|| (ColumnKind::Number, vec![FieldKind::Number]));
@@ -196,38 +163,66 @@ impl Schema {
         Ok(Reader::new(self, frame))
     }
 
-    /// What the owner of the training rows should hear of how they were read.
-    pub fn training_warnings(&self) -> Vec<Warning> {
-        let is_text = |column: &usize| matches!(self.columns[*column], ColumnKind::Numerals { .. });
-        let columns = (0..self.columns.len()).filter(is_text);
-        columns.map(|column| Warning::ReadAsNumbers { column }).collect()
+    pub fn fields_of(&self, column: usize) -> Range<usize> {
+        let firsts = &self.lookup().first_fields;
+        firsts[column]..firsts.get(column + 1).copied().unwrap_or(self.fields.len())
     }
 
-    /// The categories of `frame` that are mostly unknown, judged on a sample of its rows.
-    pub fn warnings(&self, frame: &Frame) -> Result<Vec<Warning>> {
-        /// Fewer values than this are often all new by chance.
-        const LEAST_VALUES: usize = 10;
-        const SAMPLE: usize = 256;
-        self.require_width(frame)?;
-        let (n_rows, n_sampled) = (frame.n_rows(), frame.n_rows().min(SAMPLE));
-        let check = |(field, index): &(usize, LevelIndex)| {
-            let column = self.fields[*field].column;
-            let ColumnKind::Category { coverage } = self.columns[column] else { return None };
-            let rows = (0..n_sampled).map(|place| place * n_rows / n_sampled);
-            let codes = rows.map(|row| index.find(frame.cell(row, column)));
-            let (present, unknown) = codes.fold((0, 0), |(present, unknown), code| {
-                (present + usize::from(!code.is_nan()), unknown + usize::from(code == UNKNOWN))
-            });
-            // A column that was mostly unique in training is expected to be mostly new.
-            let share = unknown as f64 / present as f64;
-            let surprising = coverage > 0.5 && 1.0 - share < f64::from(coverage) / 2.0;
-            (present >= LEAST_VALUES && surprising)
-                .then_some(Warning::MostlyUnseen { column, share })
+    /// A category's levels; none for any other field.
+    #[cfg(feature = "python")]
+    pub fn levels(&self, field: usize) -> &[String] {
+        if let FieldKind::Category { levels } = &self.fields[field].kind { levels } else { &[] }
+    }
+
+    /// What a category reads the words for a gap, for yes and for no as, where it knows them.
+    #[cfg(feature = "python")]
+    pub fn synonyms(&self, field: usize) -> std::collections::BTreeMap<&'static str, f64> {
+        let read = |word| Some((word, self.index(field)?.find(super::Cell::Text(word))));
+        text::special_words()
+            .filter_map(read)
+            .filter(|(_, code)| *code != levels::UNKNOWN)
+            .collect()
+    }
+
+    /// The model of a column's spelling, if it is read as text.
+    pub fn text(&self, column: usize) -> Option<&TextModel> {
+        self.texts.iter().find(|text| text.column == column)
+    }
+
+    /// The text in a cell of a category; `None` for a gap.
+    pub fn text_of<'a>(&self, frame: &'a Frame, row: usize, column: usize) -> Option<Cow<'a, str>> {
+        let cell = frame.cell(row, column);
+        let is_level = || {
+            self.index(self.fields_of(column).start).is_some_and(|index| !index.find(cell).is_nan())
         };
-        Ok(match n_rows < LEAST_VALUES {
-            true => Vec::new(),
-            false => self.lookup().categories.iter().filter_map(check).collect(),
-        })
+        levels::spelling(cell).filter(|spelling| !text::is_gap(spelling) || is_level())
+    }
+
+    /// Gives a category the scores of `text`, which then stand in for its long and rare levels.
+    pub fn add_text(&mut self, text: TextModel) {
+        let (column, first, mut bytes) = (text.column, self.fields_of(text.column).start, 0);
+        if let FieldKind::Category { levels } = &mut self.fields[first].kind {
+            levels.retain(|level| {
+                bytes += level.len().min(TEXT_LEVEL_BYTES);
+                level.len() <= TEXT_LEVEL_BYTES && bytes <= ALL_TEXT_LEVEL_BYTES
+            });
+        }
+        let scores = (0..text.n_scores()).map(|k| Field { column, kind: FieldKind::Text(k) });
+        self.fields.splice(first + 1..first + 1, scores);
+        self.texts.push(text);
+        self.lookup.take();
+    }
+
+    /// The same columns, which are yet to get their fields.
+    fn without_fields(&self) -> Self {
+        let (columns, texts) = (self.columns.clone(), self.texts.clone());
+        Self { columns, texts, rules: self.rules, fields: Vec::new(), lookup: OnceLock::new() }
+    }
+
+    fn index(&self, field: usize) -> Option<&LevelIndex> {
+        let categories = &self.lookup().categories;
+        let place = categories.binary_search_by_key(&field, |(field, _)| *field).ok()?;
+        Some(&categories[place].1)
     }
 
     /// Refuses a stored schema whose parts do not fit together.
@@ -237,15 +232,26 @@ impl Schema {
             let is_date = |field: &Field| matches!(field.kind, FieldKind::Date(_));
             fields[0].column == column
                 && match (&self.columns[column], &fields[0].kind) {
-                    (ColumnKind::Date, _) => fields.iter().all(is_date),
+                    (ColumnKind::Date(dates), _) => {
+                        dates.format.is_valid() && fields.iter().all(is_date)
+                    }
                     (ColumnKind::Category { .. }, FieldKind::Category { levels }) => {
-                        fields.len() == 1 && levels.len() <= limits::LEVELS
+                        let scores = (0..self.text(column).map_or(0, TextModel::n_scores))
+                            .map(FieldKind::Text);
+                        fields[1..].iter().map(|field| field.kind.clone()).eq(scores)
+                            && levels.len() <= limits::LEVELS
                     }
                     (ColumnKind::Category { .. }, _) => false,
                     (_, kind) => fields.len() == 1 && *kind == FieldKind::Number,
                 }
         };
-        let whole = !self.columns.is_empty() && groups().count() == self.columns.len();
+        let whole = !self.columns.is_empty()
+            && groups().count() == self.columns.len()
+            && self.texts.is_sorted_by(|a, b| a.column < b.column)
+            && self.texts.iter().all(|text| {
+                text.is_valid()
+                    && matches!(self.columns.get(text.column), Some(ColumnKind::Category { .. }))
+            });
         match whole && groups().enumerate().all(suits) {
             true => Ok(()),
             false => Err(Error::damaged("its fields do not match its columns")),
@@ -271,12 +277,16 @@ impl Schema {
                     lookup.first_fields.push(place);
                 }
                 if let FieldKind::Category { levels } = &field.kind {
-                    lookup.categories.push((place, LevelIndex::new(levels)));
+                    lookup.categories.push((place, LevelIndex::new(levels, self.rules)));
                 }
                 if field.kind != FieldKind::Number {
                     lookup.filled.push(place);
                 }
             }
+            let is_formatted = |&j: &usize| {
+                matches!(self.columns[j], ColumnKind::Numerals { .. } | ColumnKind::Date(_))
+            };
+            lookup.formatted = (0..self.columns.len()).filter(is_formatted).collect();
             lookup
         })
     }

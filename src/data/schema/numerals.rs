@@ -1,12 +1,9 @@
 //! Whether a text column of numerals measures something, or is a code such as a zip code.
 
 use super::levels::LevelCounts;
+use super::strays::{MANY_VALUES, Strays};
 use super::text;
 
-/// A column of numerals may have this many different words, such as "refused", for its gaps.
-const MOST_STRAY_WORDS: usize = 3;
-/// With fewer different numerals than this, a category loses little, and "5+" is a level too.
-const MANY_VALUES: usize = 50;
 /// Numerals of five digits or more are seldom counts, ages or years.
 const LONG: f64 = 1e4;
 
@@ -14,7 +11,7 @@ const LONG: f64 = 1e4;
 #[derive(Debug, Default)]
 pub(super) struct Numerals {
     /// Words that are neither numerals nor the usual marks of a gap.
-    pub strays: Vec<String>,
+    strays: Strays,
     /// Each value and its number of rows, commonest first.
     values: Vec<(f64, usize)>,
     /// Whether some cell explains why a parser left the column as text.
@@ -38,17 +35,21 @@ impl Numerals {
             }
             found.has_gaps = true;
             if !text::is_gap(spelling) {
-                found.strays.push(spelling.to_owned());
+                found.strays.add(spelling);
             }
-            if found.strays.len() > MOST_STRAY_WORDS {
+            if !found.strays.are_few() {
                 return None;
             }
         }
-        let least = if found.strays.is_empty() { 1 } else { MANY_VALUES };
-        (found.values.len() >= least).then_some(found)
+        Some(found)
     }
 
-    pub fn are_quantities(&self) -> bool {
+    /// The stray words, if the numerals are quantities.
+    pub fn into_gaps(self) -> Option<Vec<String>> {
+        self.strays.clone().into_gaps(self.values.len()).filter(|_| self.are_quantities())
+    }
+
+    fn are_quantities(&self) -> bool {
         if self.has_leading_zeros || self.has_reals {
             return !self.has_leading_zeros;
         }

@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
-use super::levels::LevelIndex;
-use super::{ColumnKind, Field, FieldKind, Lookup, Schema, text};
+use std::sync::OnceLock;
+
+use super::grams::OutOfFold;
+use super::levels::{LevelIndex, UNKNOWN};
+use super::{Field, FieldKind, Lookup, Rules, Schema, text};
 use crate::data::frame::{Cell, Column, Frame, Selection};
 use crate::error::{Error, Result};
 
@@ -15,7 +18,10 @@ struct Translation<'a> {
     values: Vec<f64>,
 }
 
-/// Reads the fields of one frame. A gap reads as NaN, and no value is infinite.
+/// A text's scores are worked out for this many rows at a time, when one of them is first read.
+const TEXT_ROWS: usize = 32;
+
+/// Reads the fields of one frame. A gap reads as NaN.
 #[derive(Debug)]
 pub(crate) struct Reader<'a> {
     schema: &'a Schema,
@@ -23,16 +29,36 @@ pub(crate) struct Reader<'a> {
     frame: &'a Frame<'a>,
     /// In order of field.
     translations: Vec<Translation<'a>>,
+    /// For each text column, the scores of each run of rows.
+    scores: Vec<Vec<OnceLock<Vec<f32>>>>,
+    out_of_fold: &'a [OutOfFold],
 }
 
 impl<'a> Reader<'a> {
     pub(super) fn new(schema: &'a Schema, frame: &'a Frame) -> Self {
-        let mut reader = Self { schema, lookup: schema.lookup(), frame, translations: Vec::new() };
+        let scores = vec![
+            vec![
+                OnceLock::new();
+                frame.n_rows().div_ceil(TEXT_ROWS) * schema.texts.len().min(1)
+            ];
+            schema.texts.len()
+        ];
+        let (lookup, translations) = (schema.lookup(), Vec::new());
+        let mut reader = Self { schema, lookup, frame, translations, scores, out_of_fold: &[] };
         if frame.matrix().is_none() {
             let fields = 0..schema.fields.len();
             reader.translations = fields.filter_map(|field| reader.translate(field)).collect();
         }
         reader
+    }
+
+    /// For the frame that the schema was learnt from, whose texts then read as `out_of_fold`.
+    pub fn with_scores(self, out_of_fold: &'a [OutOfFold]) -> Self {
+        Self { out_of_fold, ..self }
+    }
+
+    pub fn schema(&self) -> &'a Schema {
+        self.schema
     }
 
     pub fn n_rows(&self) -> usize {
@@ -84,25 +110,39 @@ impl<'a> Reader<'a> {
 
     fn read_selection(&self, field: usize, rows: &Selection, out: &mut [f64]) -> Result<()> {
         let Field { column, ref kind } = self.schema.fields[field];
+        let out_of_fold = self.out_of_fold.iter().find(|own| own.column == column);
+        if let FieldKind::Text(score) = *kind {
+            let width = self.schema.fields_of(column).len() - 1;
+            match out_of_fold {
+                Some(own) => rows.fill(out, |row| own.scores[row * width + score].into()),
+                None => rows.fill(out, |row| self.text_scores(column, row)[score].into()),
+            }
+            return Ok(());
+        }
         if let Ok(place) = self.translations.binary_search_by_key(&field, |each| each.field) {
             let Translation { codes, values, .. } = &self.translations[place];
             codes.quantities(rows, false, out);
             for code in out.iter_mut() {
                 *code = if *code >= 0.0 { values[*code as usize] } else { f64::NAN };
             }
-        } else if let Some(index) = self.index(field) {
-            rows.fill(out, |row| level(index, self.frame.cell(row, column)));
+        } else if let Some(index) = self.schema.index(field) {
+            rows.fill(out, |row| {
+                self.level(index, self.frame.cell(row, column)).unwrap_or(f64::INFINITY)
+            });
         } else {
             self.frame.quantities(column, rows, matches!(kind, FieldKind::Date(_)), out);
         }
         // Infinity marks the cells that are not of the field's own kind, such as numerals.
         if out.iter().fold(false, |any, value| any | value.is_infinite()) {
             for (place, value) in out.iter_mut().enumerate().filter(|(_, x)| x.is_infinite()) {
-                *value = self.interpret(field, self.frame.cell(rows.row(place), column));
-                if value.is_infinite() {
-                    return Err(self.refusal(rows.row(place), column));
-                }
+                let row = rows.row(place);
+                let found = self.interpret(field, self.frame.cell(row, column));
+                *value = found.ok_or_else(|| self.refusal(row, column))?;
             }
+        }
+        if let Some(OutOfFold { is_new, .. }) = out_of_fold {
+            let new = out.iter_mut().enumerate().filter(|(place, _)| is_new[rows.row(*place)]);
+            new.for_each(|(_, level)| *level = UNKNOWN);
         }
         if let FieldKind::Date(part) = kind {
             out.iter_mut().for_each(|seconds| *seconds = part.of(*seconds));
@@ -110,34 +150,48 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn index(&self, field: usize) -> Option<&LevelIndex> {
-        let categories = &self.lookup.categories;
-        let place = categories.binary_search_by_key(&field, |(field, _)| *field).ok()?;
-        Some(&categories[place].1)
+    fn text_scores(&self, column: usize, row: usize) -> &[f32] {
+        let place = self.schema.texts.partition_point(|text| text.column < column);
+        let (model, first) = (&self.schema.texts[place], row - row % TEXT_ROWS);
+        let scores = self.scores[place][row / TEXT_ROWS].get_or_init(|| {
+            let mut scores = vec![f32::NAN; TEXT_ROWS * model.n_scores()];
+            for (row, own) in (first..self.n_rows()).zip(scores.chunks_mut(model.n_scores())) {
+                self.schema.text_of(self.frame, row, column).inspect(|text| model.score(text, own));
+            }
+            scores
+        });
+        &scores[(row - first) * model.n_scores()..]
     }
 
-    /// A cell's level, number or seconds; infinity for what its column cannot hold.
-    fn interpret(&self, field: usize, cell: Cell) -> f64 {
-        match self.index(field) {
-            Some(index) => level(index, cell),
-            None => self.schema.columns[self.schema.fields[field].column].quantity(cell),
+    /// A cell's level, number or seconds; `None` for what its column cannot hold.
+    fn interpret(&self, field: usize, cell: Cell) -> Option<f64> {
+        let Schema { columns, fields, rules, .. } = self.schema;
+        match self.schema.index(field) {
+            Some(index) => self.level(index, cell),
+            None => columns[fields[field].column].quantity(cell, *rules),
         }
+    }
+
+    fn level(&self, index: &LevelIndex, cell: Cell) -> Option<f64> {
+        let is_infinite = matches!(cell, Cell::Number(value) if value.is_infinite());
+        (!is_infinite || self.schema.rules != Rules::Format2).then(|| index.find(cell))
     }
 
     /// `None` where the column has no dictionary, or one that costs more to read than its rows.
     fn translate(&self, field: usize) -> Option<Translation<'a>> {
         let coded = self.frame.coded(self.schema.fields[field].column)?;
         let entries = 0..coded.dictionary.n_rows();
-        (entries.len() < self.n_rows()).then(|| Translation {
+        let is_text = matches!(self.schema.fields[field].kind, FieldKind::Text(_));
+        let value = |at| self.interpret(field, coded.dictionary.cell(at)).unwrap_or(f64::INFINITY);
+        (entries.len() < self.n_rows() && !is_text).then(|| Translation {
             field,
             codes: &coded.codes,
-            values: entries.map(|at| self.interpret(field, coded.dictionary.cell(at))).collect(),
+            values: entries.map(value).collect(),
         })
     }
 
     #[cold]
     fn refusal(&self, row: usize, column: usize) -> Error {
-        let is_date = self.schema.columns[column] == ColumnKind::Date;
         let found = match self.frame.cell(row, column) {
             Cell::Text(text) if text::numeral(text).is_none_or(f64::is_finite) => {
                 format!("text, {:?},", text.chars().take(40).collect::<String>())
@@ -149,15 +203,8 @@ impl<'a> Reader<'a> {
                 return Error::Value { input: "X", problem: "infinity", row, column, advice };
             }
         };
-        let held = if is_date { "dates" } else { "numbers" };
+        let held = self.schema.columns[column].describe();
         let detail = format!(" (first at row {row}), which held {held} in fit");
         Error::Column { problem: format!("X has {found}"), column, row: Some(row), detail }
-    }
-}
-
-fn level(index: &LevelIndex, cell: Cell) -> f64 {
-    match cell {
-        Cell::Number(value) if value.is_infinite() => value,
-        _ => index.find(cell),
     }
 }

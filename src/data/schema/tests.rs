@@ -1,10 +1,10 @@
 //! What only Rust reaches. tests/test_schema.py has the rules of reading.
 
 use super::*;
-use crate::data::{Column, Rows};
+use crate::data::{Cell, Column, Rows};
 
 fn learn(frame: &Frame, ids: &[u32], categorical: &[bool]) -> Schema {
-    Schema::learn(frame, ids, categorical, &Context::new(1)).unwrap()
+    Schema::learn(frame, ids, &|j| categorical.get(j) == Some(&true), &Context::new(1)).unwrap()
 }
 
 fn words<'a>(words: &'a [&'a str]) -> Frame<'a> {
@@ -19,12 +19,13 @@ fn non_zeros(schema: &Schema, frame: &Frame, row: usize) -> Vec<(usize, f64)> {
 
 #[test]
 fn rows_left_out_affect_nothing() {
+    let cells = [1.0.into(), 2.0.into(), 3.0.into(), Cell::Text("word")];
     let frame = |n_rows: usize| {
         Frame::new(vec![
             Column::new(&["a", "b", "a", "b"][..n_rows]),
             Column::new(&["1.5", "2", "3", "word"][..n_rows]),
             Column::dates(&[0.0, 60.0, 120.0, 1e7][..n_rows]),
-            Column::new(&[1.0, 2.0, 3.0, f64::INFINITY][..n_rows]),
+            Column::new(&cells[..n_rows]),
         ])
         .unwrap()
     };
@@ -34,7 +35,7 @@ fn rows_left_out_affect_nothing() {
     reader.read(4, &[2, 0], &mut out).unwrap();
     assert_eq!(out, [3.0, 1.0]);
     let refusal = reader.read(4, &[2, 3], &mut out).unwrap_err().to_string();
-    assert!(refusal.contains("infinity in column 3 (first at row 3)"), "{refusal}");
+    assert!(refusal.contains("in column 3 (first at row 3)"), "{refusal}");
 }
 
 #[test]
@@ -56,7 +57,7 @@ fn a_later_batch_appends_its_recurring_levels() {
     let first = learn(&words(&["b", "a", "a", "b", "a"]), &[0, 1, 2, 3, 4], &[]);
     let batch = words(&["c", "c", "c", "B ", "B ", "once", "out", "out"]);
     let found = super::Arrivals::find(&first, &batch, &[0, 1, 2, 3, 4, 5], &Context::new(1));
-    let (later, _) = found.unwrap().admit(&first).unwrap();
+    let (later, _) = found.unwrap().admit(&first, &Context::new(1)).unwrap();
     let levels = ["a", "b", "c"].map(String::from).to_vec();
     assert_eq!(later.fields()[0].kind, FieldKind::Category { levels });
     assert_eq!(non_zeros(&later, &Frame::row(&["c".into()]).unwrap(), 0), [(0, 3.0)]);

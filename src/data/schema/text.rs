@@ -6,7 +6,17 @@ use chrono::{DateTime, FixedOffset, NaiveDate, NaiveDateTime, NaiveTime};
 const GAPS: [&str; 14] =
     ["", "?", "-", "--", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "missing"];
 
+/// Further ones, among them the rest of those that pandas' `read_csv` knows.
+const MORE_GAPS: [&str; 14] = [
+    "#n/a n/a", "#na", "-1.#ind", "-1.#qnan", "-nan", "1.#ind", "1.#qnan", "\\n", "–", "—",
+    "#div/0!", "#value!", "#ref!", "#num!",
+];
+
 pub(super) fn is_gap(text: &str) -> bool {
+    is_common_gap(text) || MORE_GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(text.trim()))
+}
+
+pub(super) fn is_common_gap(text: &str) -> bool {
     let text = text.trim();
     GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(text))
 }
@@ -14,6 +24,30 @@ pub(super) fn is_gap(text: &str) -> bool {
 /// The value of a numeral, which may be "inf" but not "nan".
 pub(super) fn numeral(text: &str) -> Option<f64> {
     text.trim().parse().ok().filter(|value: &f64| !value.is_nan())
+}
+
+pub(super) fn infinity(text: &str) -> Option<f64> {
+    match text.trim() {
+        "∞" | "+∞" => Some(f64::INFINITY),
+        "-∞" | "−∞" => Some(f64::NEG_INFINITY),
+        _ => None,
+    }
+}
+
+/// The words for yes and for no, with spreadsheets' truth values in their own languages.
+const YES: &str = "yes y true t 1 ja oui sí si sim wahr vrai verdadero vero verdadeiro waar";
+const NO: &str = "no n false f 0 nein non não nee falsch faux falso onwaar";
+
+/// Those words, and the ones for a gap.
+#[cfg(feature = "python")]
+pub(super) fn special_words() -> impl Iterator<Item = &'static str> {
+    GAPS.into_iter().skip(1).chain(MORE_GAPS).chain(YES.split(' ')).chain(NO.split(' '))
+}
+
+pub(super) fn yes_or_no(text: &str) -> Option<bool> {
+    let is_among =
+        |words: &str| words.split(' ').any(|word| word.eq_ignore_ascii_case(text.trim()));
+    if is_among(YES) { Some(true) } else { is_among(NO).then_some(false) }
 }
 
 pub(super) fn boolean(text: &str) -> Option<bool> {
@@ -24,7 +58,7 @@ pub(super) fn boolean(text: &str) -> Option<bool> {
 }
 
 /// The seconds since 1970 of an ISO 8601 date, with or without a time and an offset from UTC.
-pub(super) fn date(text: &str) -> Option<f64> {
+pub(super) fn common_iso_date(text: &str) -> Option<f64> {
     let text = text.trim();
     // The parser would also take codes such as "1-2-3".
     if !matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', _, _, ..]) {

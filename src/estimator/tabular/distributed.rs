@@ -1,32 +1,27 @@
-//! The tabular model's side of the rounds that [`crate::estimator::distributed`] describes.
+//! The tabular model in the rounds that [`crate::estimator::distributed`] describes.
 //!
 //! An ordinary fit on the sample gives the members. They gain a place for the levels and values
 //! that only other rows have, and each is then averaged with its own copies, round after round.
 
 use serde::{Deserialize, Serialize};
 
-use super::pass::{Pass, Source};
-use super::state::{Members, require_like};
-use super::stream::{score, unreadable_message, widened};
-use super::{TabularFit, importances};
+use super::TabularFit;
+use super::describe::importances;
+use super::members::Pass;
+use super::reading::read_times;
+use super::state::Members;
+use super::stream::{unreadable_message, widened};
 use crate::context::Context;
-use crate::data::{self, Frame, Targets};
-use crate::encode::{Novelty, PositionEncoder, TargetScale};
+use crate::data::{DatePart, FieldKind, Frame, Targets};
+use crate::encode::{Feed, Novelty, PositionEncoder, TargetScale};
 use crate::error::{Error, Result};
-use crate::estimator::distributed::JobConfig;
+use crate::estimator::distributed::{Replica, Round, Summary};
+use crate::estimator::stream::{Batch, Task};
 use crate::limits;
-use crate::loss::Loss;
 use crate::model::TabularModel;
+use crate::objective::{Objective, Total};
 use crate::random::Seed;
-use crate::train::adam::Schedule;
-use crate::train::tabular::MemberState;
-
-/// The share of the fit's rates that the rounds start at.
-const RATE: f32 = 1.0;
-/// A pass of fewer visits takes smaller steps: it needs their number, and averaging calms their
-/// noise.
-const SHORT_PASS: usize = 1 << 14;
-const SHORT_BATCH: usize = 64;
+use crate::train::tabular::{MemberState, Visits};
 
 /// What some partitions hold that a model of the sample has no place for.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -42,17 +37,23 @@ impl TableSummary {
     /// Reads every value of a partition, and fails on one that `pilot` cannot read.
     pub fn new(
         pilot: &TabularFit,
-        frame: &Frame,
-        targets: &Targets,
+        (frame, targets): (&Frame, &Targets),
+        time_column: Option<usize>,
         context: &Context,
     ) -> Result<Self> {
-        require_like(&pilot.state.loss, targets, frame.n_rows())?;
-        let (encoder, ids) = (&pilot.model.encoder, &targets.ids());
-        Ok(Self {
-            novelty: Novelty::find(encoder, frame, ids, context)?,
-            bounds: targets.range(ids),
-            unreadable: encoder.schema.unreadable_column(frame, ids),
-        })
+        let counts = pilot.state.task().screen(frame, targets, &Context::new(1))?;
+        let (encoder, ids) = (&pilot.model.encoder, &counts.apply(*targets).ids());
+        time_column.map(|column| read_times(&encoder.schema, frame, ids, column)).transpose()?;
+        let mut novelty = Novelty::find(encoder, frame, ids, context)?;
+        for (field, outside) in &mut novelty.outside {
+            // A trend is flat over the latest rows on purpose.
+            let field = &encoder.schema.fields()[*field];
+            if field.kind == FieldKind::Date(DatePart::Trend) || Some(field.column) == time_column {
+                outside.above.clear();
+            }
+        }
+        let unreadable = encoder.schema.unreadable_column(frame, ids);
+        Ok(Self { novelty, bounds: targets.range(ids), unreadable })
     }
 
     pub fn merge(mut self, other: &Self) -> Self {
@@ -64,16 +65,51 @@ impl TableSummary {
     }
 }
 
-/// Where training stands: all that travels between workers.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct TabularCheckpoint {
     encoder: PositionEncoder,
-    loss: Loss,
+    objective: Objective,
     target: TargetScale,
     bounds: Option<[f64; 2]>,
     /// The table's independent rows, over the sample's.
     growth: f32,
+    /// Whether the model is for later rows, or for the caller's own, which only the search saw.
+    keeps_calibration: bool,
     members: Vec<MemberState>,
+}
+
+impl Replica for TabularCheckpoint {
+    fn task(&self) -> Task<'_> {
+        Task { objective: &self.objective, scale: self.target, weight_unit: 1.0, screens: true }
+    }
+
+    fn pass(
+        &mut self,
+        batch: Batch,
+        round: &Round,
+        offsets: &[f32],
+        context: &Context,
+    ) -> Result<Option<f64>> {
+        let (reader, repeats) =
+            (self.encoder.schema.reader(batch.frame)?, self.objective.repeats());
+        let feed =
+            Feed::table(&self.encoder, &reader, batch.targets.oversampled(&repeats), self.target);
+        let visits = &feed.targets.visits(batch.ids);
+        let pass = Pass {
+            encoder: &self.encoder,
+            objective: &self.objective,
+            schedule: round.schedule(),
+            largest_batch: round.largest_batch(visits.len()),
+            growth: self.growth,
+            horizon: 1.0,
+            seed: round.seed,
+        };
+        self.members.iter_mut().for_each(|member| member.weights.fourier.shift(offsets, 1.0));
+        let raw = Visits::Raw { feed, pass: visits, replay: None };
+        let (loss, _) = pass.run(&mut self.members, (raw, visits.len()), context)?;
+        self.members.iter_mut().for_each(|member| member.weights.fourier.shift(offsets, -1.0));
+        Ok(Some(loss))
+    }
 }
 
 impl TabularCheckpoint {
@@ -81,64 +117,30 @@ impl TabularCheckpoint {
     pub fn new(
         pilot: &TabularFit,
         mut summary: TableSummary,
-        growth: f32,
+        (growth, keeps_calibration): (f32, bool),
         seed: Seed,
         context: &Context,
     ) -> Result<Self> {
         let TabularFit { model, state, .. } = pilot;
-        if !summary.novelty.is_valid(&model.encoder.grids) {
-            return Err(mismatch());
-        }
+        summary.novelty.is_valid(&model.encoder.grids).then_some(()).ok_or_else(Error::mismatch)?;
         summary.unreadable.inspect(|&column| context.warn(unreadable_message(column)));
         let (mut encoder, mut members) = (model.encoder.clone(), state.members(model));
-        if let Some(growth) = summary.novelty.admit(&model.encoder, state.n_rows) {
+        if let Some(growth) = summary.novelty.admit(&model.encoder, state.n_rows, context) {
             for (number, member) in members.iter_mut().enumerate() {
                 member.grow(&growth, seed.child(number));
             }
             encoder = growth.encoder;
         }
-        let (loss, bounds) = (state.loss.clone(), widened(model.bounds, summary.bounds));
-        Ok(Self { encoder, loss, target: state.target, bounds, growth, members })
-    }
-
-    /// Takes one pass over a partition. Also returns its mean squared error while training.
-    pub fn train(
-        mut self,
-        frame: &Frame,
-        targets: &Targets,
-        job: &JobConfig,
-        context: &Context,
-    ) -> Result<(Self, f64)> {
-        require_like(&self.loss, targets, frame.n_rows())?;
-        if self.loss.n_classes().is_some_and(|n_classes| n_classes != job.shares.len()) {
-            return Err(mismatch());
-        }
-        let (ids, [from, to]) = (targets.ids(), job.span.map(|share| share as f32));
-        let repeats = self.loss.repeats();
-        let source = Source::new(&self.encoder, frame, targets.oversampled(&repeats), &ids)?;
-        let pass = Pass {
-            encoder: &self.encoder,
-            loss: &self.loss,
-            target: self.target,
-            schedule: Schedule::Annealed { peak: RATE, from, to },
-            largest_batch: if source.visits.len() < SHORT_PASS { SHORT_BATCH } else { usize::MAX },
-            growth: self.growth,
-            horizon: 1.0,
-            seed: job.seed,
-        };
-        // With this added while training, every partition has the same best model.
-        let offsets = self.loss.prior_shift(targets, &ids, job.shares);
-        let shift = |members: &mut [MemberState], sign: f32| {
-            for member in members {
-                let intercept = member.weights.fourier.intercept.iter_mut();
-                intercept.zip(&offsets).for_each(|(value, offset)| *value += sign * offset);
-            }
-        };
-        shift(&mut self.members, 1.0);
-        let (error, _) = pass.run(&mut self.members, &source, None, context)?;
-        shift(&mut self.members, -1.0);
-        drop(source);
-        Ok((self, error))
+        let (objective, bounds) = (state.objective.clone(), widened(model.bounds, summary.bounds));
+        Ok(Self {
+            encoder,
+            objective,
+            target: state.target,
+            bounds,
+            growth,
+            keeps_calibration,
+            members,
+        })
     }
 
     /// Joins the result of other rows, which have a `share` of the two's weight.
@@ -148,50 +150,46 @@ impl TabularCheckpoint {
         Ok(self)
     }
 
-    /// The finished fit, in place of `pilot`. `probe` is a uniform draw from the table.
+    /// The finished fit, in place of `pilot`.
     pub fn finish(
         self,
         pilot: &TabularFit,
-        probe: &Frame,
-        targets: &Targets,
+        table: Summary,
         context: &Context,
     ) -> Result<TabularFit> {
-        require_like(&self.loss, targets, probe.n_rows())?;
-        // Partitions may be sorted, and only the first rows count.
-        let ids = data::subsample(&targets.require_ids()?, usize::MAX, Seed(0));
+        let (Batch { frame, targets, ids }, mut fit) = (table.probe, pilot.clone());
         let ensemble = MemberState::join(&self.members, &self.encoder.grids);
-        let mut fit = pilot.clone();
-        fit.importances = importances(&self.encoder, probe, &ids, &ensemble, context)?;
         fit.model = TabularModel::new(self.encoder, ensemble, pilot.model.link, self.bounds)?;
-        if self.loss.n_classes().is_some() {
-            let scored = score(&fit.model, probe, targets, &ids, context)?;
+        fit.importances = importances(&fit.model, frame, ids, context)?;
+        if self.objective.n_classes().is_some() && !self.keeps_calibration {
+            let scored = fit.model.score_rows(frame, (&targets, self.target), ids, context)?;
             // The sample's held-out rows count for less, the more the table has besides.
             let held_out = pilot.model.link.temperature();
             let least = held_out.min(held_out.powf(f64::from(self.growth).recip()));
-            let temperature = self.loss.evaluate(&scored).temperature.max(least);
-            fit.model.link = self.loss.link(temperature, self.target);
+            let temperature = self.objective.evaluate(&scored).temperature.max(least);
+            fit.model.link = self.objective.link(temperature, self.target);
         }
         fit.state.members = Members::Fitted(self.members.iter().map(MemberState::record).collect());
         fit.state.n_rows = (pilot.state.n_rows as f32 * self.growth) as usize;
-        fit.shrink(probe, targets, &ids, context)?;
+        fit.shift(&pilot.state.later_offsets);
+        if self.objective.keeps_total() {
+            let total = Total { mean: table.mean, bounds: self.bounds };
+            fit.keep_total(frame, &targets, ids, total, context)?;
+        }
+        fit.shrink(table.probe, context)?;
         fit.validate().map(|()| fit)
     }
 
-    /// Refuses a checkpoint whose parts do not fit together.
     pub fn validate(&self) -> Result<()> {
         self.encoder.validate()?;
         let fits =
-            |member: &MemberState| member.is_valid(&self.encoder.grids, self.loss.n_outputs());
-        let is_valid = self.loss.is_valid() && self.growth >= 1.0 && !self.members.is_empty();
-        (is_valid && self.members.iter().all(fits)).then_some(()).ok_or_else(mismatch)
+            |own: &MemberState| own.is_valid(&self.encoder.grids, self.objective.n_outputs());
+        let is_valid = self.objective.is_valid() && self.growth >= 1.0 && !self.members.is_empty();
+        (is_valid && self.members.iter().all(fits)).then_some(()).ok_or_else(Error::mismatch)
     }
 
-    /// Roughly: the weights, the anchors and two moments.
+    /// The weights, the anchors and two moments.
     pub fn bytes(&self) -> usize {
-        4 * self.members.iter().map(|member| member.weights.fourier.bytes()).sum::<usize>()
+        4 * self.members.iter().map(MemberState::bytes).sum::<usize>()
     }
-}
-
-fn mismatch() -> Error {
-    Error::damaged("the partitions' results do not fit together")
 }

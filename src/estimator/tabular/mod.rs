@@ -1,29 +1,30 @@
-//! A tabular fit from end to end: read the columns, search, train the members, average them.
+//! A fit to a raw table: read the columns, search, train the members, average them.
 
+mod describe;
 #[cfg(feature = "python")]
-pub(super) mod distributed;
+pub(crate) mod distributed;
 mod finish;
+mod future;
+mod members;
 mod noise;
-mod pass;
+mod reading;
 mod shrink;
 pub(crate) mod state;
 pub(crate) mod stream;
 pub(crate) mod warm_up;
 
-use self::state::TabularState;
+use self::reading::{Judges, Reading};
+use self::state::{Members, TabularState};
+use super::prepare::Counts;
+use super::stream::Batch;
 use crate::context::Context;
 use crate::data::{Frame, Targets};
-use crate::encode::{Block, PositionEncoder};
-use crate::error::{Error, Result, require};
-use crate::model::{Ensemble, TabularModel};
+use crate::encode::Trend;
+use crate::error::{Error, Result};
+use crate::model::TabularModel;
+use crate::objective::{Objective, Total};
 use crate::parameters::TabularParameters;
-use crate::random::Seed;
-use crate::search::tabular::{self as search, Factory, TabularTrial};
-use crate::train::tabular::TabularProblem;
-
-/// The importances come from about this many positions, within these numbers of rows.
-const IMPORTANCE_VALUES: usize = 1 << 13;
-const IMPORTANCE_ROWS: std::ops::RangeInclusive<usize> = 32..=512;
+use crate::search::tabular::{self as search, TabularTrial};
 
 /// A fitted tabular model, and how it came about.
 #[derive(Debug, Clone)]
@@ -32,81 +33,135 @@ pub struct TabularFit {
     /// The model.
     pub model: TabularModel,
     /// Each column's share of the effect on the scores, when its value is swapped for another
-    /// row's. They sum to 1.
+    /// row's. They sum to 1, unless every column is ignored.
     pub importances: Vec<f64>,
     /// The first member's passes over the data.
     pub passes: usize,
     pub(crate) trials: Vec<TabularTrial>,
-    /// The first member's passes so far in its last run, and its mean squared error.
+    /// The first member's passes so far in its last run, and its mean loss.
     pub(crate) curve: Vec<[f64; 2]>,
     pub(crate) state: TabularState,
+}
+
+/// What a fit is for. Only a whole one is pruned, since later rows may need every coordinate.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Whole,
+    /// The first rows of a stream, which may be too few for anything.
+    Stream,
+    /// The sample of a distributed fit.
+    #[cfg_attr(not(feature = "python"), allow(dead_code))]
+    Pilot,
 }
 
 impl TabularParameters {
     /// Fits a classifier or a regressor to a raw table, as the targets ask, choosing every open
     /// setting on held-out rows.
     pub fn fit(&self, frame: &Frame, targets: &Targets, context: &Context) -> Result<TabularFit> {
-        let mut fit = self.fit_pilot(frame, targets, context)?;
-        fit.shrink(frame, targets, &targets.ids(), context)?;
-        Ok(fit)
+        self.fit_for(Purpose::Whole, frame, targets, None, context)
     }
 
-    /// Like [`fit`](Self::fit), but the members keep every coordinate, for the rows to come.
-    pub(crate) fn fit_pilot(
+    /// Like [`fit`](Self::fit), but the search judges on the rows of `validation`, and nothing
+    /// trains on those.
+    pub fn fit_with_validation(
         &self,
         frame: &Frame,
         targets: &Targets,
+        validation: (&Frame, &Targets),
         context: &Context,
     ) -> Result<TabularFit> {
-        let ids = self.require_rows(frame, targets)?;
-        targets.require_two_classes(&ids)?;
-        self.fit_rows(frame, targets, ids, context)
+        self.fit_for(Purpose::Whole, frame, targets, Some(validation), context)
     }
 
-    /// Checks the settings and the lengths, and returns the rows of positive weight.
-    fn require_rows(&self, frame: &Frame, targets: &Targets) -> Result<Vec<u32>> {
+    pub(crate) fn fit_for(
+        &self,
+        purpose: Purpose,
+        frame: &Frame,
+        given: &Targets,
+        validation: Option<(&Frame, &Targets)>,
+        context: &Context,
+    ) -> Result<TabularFit> {
         self.validate()?;
-        let n_rows = frame.n_rows();
-        require(targets.n_rows() == n_rows, "the length of y", n_rows, targets.n_rows())?;
-        targets.require_ids()
-    }
+        let counts = Counts::for_fit(&self.loss, frame, given, context)?;
+        let targets = counts.apply(*given);
+        let ids = &targets.require_ids()?;
+        if purpose != Purpose::Stream {
+            Objective::new(&self.loss, &targets, ids)?.require_learnable(&targets, ids, context)?;
+        }
+        let (held_counts, held_ids, mut held);
+        held = None;
+        if let Some((frame, own)) = validation {
+            held_counts =
+                Counts::for_validation(&self.loss, given, (own, frame.n_rows()), context)?;
+            held_ids = held_counts.apply(*own).ids();
+            held = Some(Batch { frame, targets: held_counts.apply(*own), ids: &held_ids });
+        }
 
-    fn fit_rows(
-        &self,
-        frame: &Frame,
-        targets: &Targets,
-        ids: Vec<u32>,
-        context: &Context,
-    ) -> Result<TabularFit> {
-        context.begin("reading the columns");
-        let seed = Seed(self.seed).child(TabularProblem::KNOTS);
-        let mut encoder = PositionEncoder::learn(frame, &ids, &self.categorical, seed, context)?;
-        noise::ignore(&mut encoder, frame, targets, &ids, seed, context)?;
-        let problem = TabularProblem::new(self, &encoder, frame, *targets, ids, context)?;
-
-        context.begin("choosing settings");
-        let factory = Factory::new(&problem, context)?;
-        let plan = search::choose(&factory, context)?;
-        context.begin("training");
-        let finished = finish::train(&factory, plan.picks, plan.ranks.as_deref(), context)?;
-        let state = TabularState::new(
-            &problem,
-            finished.members.iter().map(|member| member.record()).collect(),
-        );
-        let members = finished.members.into_iter().map(|member| member.ensemble()).collect();
-        let ensemble = Ensemble::mean(members, &encoder.grids);
-
-        let importances = importances(&encoder, frame, &problem.pool, &ensemble, context)?;
-        let link = problem.loss.link(plan.temperature, problem.target_scale);
-        let bounds = targets.range(&problem.ids);
-        let (trials, passes, curve) = (plan.log, finished.passes, finished.curve);
-        drop(problem);
-        let model = TabularModel::new(encoder, ensemble, link, bounds)?;
-        Ok(TabularFit { model, importances, passes, trials, curve, state })
+        let rows = Batch { frame, targets, ids };
+        let reading = &Reading::new(self, rows, context)?;
+        let for_later = |column| future::fit(reading, column, held, purpose, context);
+        let mut fit = match self.time_column.map(for_later).transpose()?.flatten() {
+            Some(fit) => fit,
+            None => {
+                let judges = held.map(Judges::Given);
+                reading.with_problem(
+                    (targets, ids),
+                    Trend::STEADY,
+                    judges,
+                    context,
+                    |factory, given| {
+                        context.begin("choosing settings");
+                        finish::finish(
+                            factory,
+                            search::choose(factory, given, context)?,
+                            frame,
+                            context,
+                        )
+                    },
+                )?
+            }
+        };
+        fit.state.weight_unit = given.unit;
+        if purpose == Purpose::Whole {
+            fit.shrink(rows, context)?;
+            if !(0..fit.model.encoder.grids.len()).any(|field| fit.model.encoder.varies(field)) {
+                let message = "No column of X is usable, so every row gets the same prediction; \
+                               schema_ says why each is ignored";
+                context.warn(message.into());
+            }
+        }
+        fit.summarise(rows, context).map(|()| fit)
     }
 }
 
 impl TabularFit {
+    /// Shifts a regression's scores until they give `total`, judged on the random rows `ids`.
+    fn keep_total(
+        &mut self,
+        frame: &Frame,
+        targets: &Targets,
+        ids: &[u32],
+        total: Total,
+        context: &Context,
+    ) -> Result<()> {
+        let TabularState { objective, target, .. } = &self.state;
+        let sample = self.model.score_rows(frame, (targets, *target), ids, context)?;
+        self.shift(&[objective.total_offset(&sample, *target, total)]);
+        Ok(())
+    }
+
+    /// Adds `offsets` to the scores of a model that has taken no batch.
+    fn shift(&mut self, offsets: &[f32]) {
+        let add = |intercept: &mut [f32]| {
+            intercept.iter_mut().zip(offsets).for_each(|(b, more)| *b += more)
+        };
+        add(&mut self.model.ensemble.intercept);
+        self.model.scorer.take();
+        if let Members::Fitted(records) = &mut self.state.members {
+            records.iter_mut().for_each(|record| add(&mut record.intercept));
+        }
+    }
+
     /// Refuses a stored fit whose parts do not fit together.
     pub(crate) fn validate(&self) -> Result<()> {
         self.model.validate()?;
@@ -119,30 +174,4 @@ impl TabularFit {
             false => Err(Error::damaged("its importances do not match its columns")),
         }
     }
-}
-
-/// Each column's share of the fields' effects; equal shares where none has any. The rows `pool`
-/// are in random order.
-fn importances(
-    encoder: &PositionEncoder,
-    frame: &Frame,
-    pool: &[u32],
-    ensemble: &Ensemble,
-    context: &Context,
-) -> Result<Vec<f64>> {
-    let PositionEncoder { schema, grids, row_length, is_sparse } = encoder;
-    // A sparse column shows only in the rows that have it.
-    let values = if *is_sparse { 16 * IMPORTANCE_VALUES } else { IMPORTANCE_VALUES };
-    let count = (values / row_length).max(*IMPORTANCE_ROWS.start());
-    let count = if *is_sparse { count } else { count.min(*IMPORTANCE_ROWS.end()) };
-    let mut rows = Block::default();
-    encoder.load(&schema.reader(frame)?, &pool[..count.min(pool.len())], &mut rows)?;
-    let mut effects = vec![0.0; schema.columns().len()];
-    for (field, effect) in
-        schema.fields().iter().zip(ensemble.field_effects(grids, &rows, context)?)
-    {
-        effects[field.column] += effect;
-    }
-    let (total, equal) = (effects.iter().sum::<f64>(), 1.0 / effects.len() as f64);
-    Ok(effects.iter().map(|effect| if total > 0.0 { effect / total } else { equal }).collect())
 }

@@ -50,7 +50,11 @@ pub(super) fn ignore(
     for (place, (&field, knots)) in fields.iter().zip(knots()).enumerate() {
         reader.read(field, &rows, &mut column)?;
         for (row, &value) in values.chunks_exact_mut(fields.len()).zip(&column) {
-            row[place] = if value.is_nan() { bulk(knots).centre } else { value };
+            row[place] = if value.is_nan() {
+                bulk(knots).centre
+            } else {
+                value.clamp(knots[0], knots[knots.len() - 1])
+            };
         }
     }
     drop(reader);

@@ -3,18 +3,14 @@
 use super::TabularFit;
 use super::state::Members;
 use crate::context::Context;
-use crate::data::{self, Frame, Targets};
+use crate::data::{self, Targets};
 use crate::encode::{Block, SlotCounts};
 use crate::error::Result;
+use crate::estimator::stream::Batch;
 use crate::model::TabularModel;
 use crate::random::Seed;
 use crate::train::tabular::MemberRecord;
 
-/// The shares by which the held-out log loss, or the RMSE, may be expected to rise.
-const LOG_LOSS_SHARE: f64 = 4e-4;
-const ERROR_SHARE: f64 = 1e-3;
-/// A change d in a class's score raises the log loss by about this many times d² of itself.
-const LOG_LOSS_CURVATURE: f64 = 0.2;
 /// The change is measured on this many random rows, and on at least this many of each class that
 /// turns up among the scanned ones.
 const SAMPLE_ROWS: usize = 384;
@@ -22,24 +18,14 @@ const CLASS_ROWS: usize = 32;
 const SCANNED_ROWS: usize = 1 << 17;
 
 impl TabularFit {
-    /// Drops the coordinates of z that the model can spare on `ids`, rows that it was trained on.
-    pub(super) fn shrink(
-        &mut self,
-        frame: &Frame,
-        targets: &Targets,
-        ids: &[u32],
-        context: &Context,
-    ) -> Result<()> {
+    /// Drops the coordinates of z that the model can spare on `rows` that it was trained on.
+    pub(super) fn shrink(&mut self, rows: Batch, context: &Context) -> Result<()> {
+        let Batch { frame, targets, ids } = &rows;
         let (model, encoder) = (&self.model, &self.model.encoder);
-        let held_out = self.trials.iter().map(|trial| trial.loss).reduce(f64::min);
         // Pruning centres the maps, and a sparse table's must stay zero at zero.
         // A constant target tells nothing of which coordinates later rows will need.
         let may_prune = !encoder.is_sparse && self.state.target.scale > 0.0;
-        let Some(loss) = held_out.filter(|_| may_prune) else { return Ok(()) };
-        let tolerance = match targets.n_classes() {
-            Some(_) => LOG_LOSS_SHARE / LOG_LOSS_CURVATURE * model.link.temperature().powi(2),
-            None => 2.0 * ERROR_SHARE * (loss / self.state.target.unit()).powi(2),
-        };
+        let Some(tolerance) = self.state.tolerance.filter(|_| may_prune) else { return Ok(()) };
         let mut rows = Block::default();
         encoder.load(&encoder.schema.reader(frame)?, &sample(targets, ids), &mut rows)?;
         let counts = SlotCounts::new(encoder, &rows);

@@ -2,11 +2,12 @@
 
 use super::stream::Stream;
 use super::warm_up::WarmUp;
-use crate::data::{SeenRows, Targets};
-use crate::encode::TargetScale;
+use crate::data::SeenRows;
+use crate::encode::{Background, TargetScale};
 use crate::error::{Error, Result};
-use crate::loss::Loss;
+use crate::estimator::stream::Task;
 use crate::model::TabularModel;
+use crate::objective::Objective;
 use crate::train::tabular::{MemberRecord, MemberState, TabularProblem};
 
 /// Where the members stand.
@@ -20,7 +21,7 @@ pub(crate) enum Members {
 /// The scales, the loss and the members' settings that trained a tabular model.
 #[derive(Debug, Clone)]
 pub(crate) struct TabularState {
-    pub loss: Loss,
+    pub objective: Objective,
     pub target: TargetScale,
     /// The weight that counts as one row.
     pub weight_unit: f64,
@@ -31,19 +32,41 @@ pub(crate) struct TabularState {
     pub warm_up: Option<WarmUp>,
     /// Empty but in a stream.
     pub seen: SeenRows,
+    /// The mean squared change that pruning may make in the scores.
+    pub tolerance: Option<f64>,
+    /// What later rows showed that the scores need added. Empty without a time column.
+    pub later_offsets: Vec<f32>,
+    /// `None` in a model of format 2.
+    pub background: Option<Background>,
 }
 
 impl TabularState {
-    pub fn new(problem: &TabularProblem, records: Vec<MemberRecord>) -> Self {
+    /// `offsets` are what was added to each member's scores.
+    pub fn new(
+        problem: &TabularProblem,
+        records: Vec<MemberRecord>,
+        tolerance: Option<f64>,
+        offsets: &[Vec<f32>],
+    ) -> Self {
+        let mean = |k: usize| offsets.iter().map(|own| own[k]).sum::<f32>() / offsets.len() as f32;
+        let n_offsets = problem.parameters.time_column.map_or(0, |_| offsets[0].len());
         Self {
-            loss: problem.loss.clone(),
-            target: problem.target_scale,
-            weight_unit: problem.targets.unit,
+            objective: problem.objective.clone(),
+            target: problem.feed.scale,
+            weight_unit: problem.feed.targets.unit,
             n_rows: problem.ids.len(),
             members: Members::Fitted(records),
             warm_up: None,
             seen: SeenRows::default(),
+            tolerance,
+            later_offsets: (0..n_offsets).map(mean).collect(),
+            background: Some(Background::default()),
         }
+    }
+
+    pub fn task(&self) -> Task<'_> {
+        let Self { objective, target, weight_unit, .. } = self;
+        Task { objective, scale: *target, weight_unit: *weight_unit, screens: true }
     }
 
     /// The members of `model`, ready to go on.
@@ -68,8 +91,9 @@ impl TabularState {
         };
         let is_valid = members_fit
             && !members.is_empty()
-            && self.loss.is_valid()
-            && self.loss.n_classes().unwrap_or(0) == model.n_classes()
+            && self.objective.suits(model.link, n_outputs)
+            && self.background.iter().all(|background| background.suits(model.parts().encoder))
+            && (!model.encoder.is_sparse || self.members.suit_sparse_rows())
             && self.target.offset.is_finite()
             && (0.0..f64::INFINITY).contains(&self.target.scale)
             && self.weight_unit > 0.0
@@ -81,18 +105,16 @@ impl TabularState {
     }
 }
 
-/// Refuses targets of another task than `loss` is for, or of another length than `n_rows`.
-pub(super) fn require_like(loss: &Loss, targets: &Targets, n_rows: usize) -> Result<()> {
-    crate::error::require(targets.n_rows() == n_rows, "the length of y", n_rows, targets.n_rows())?;
-    let describe = |n_classes: Option<usize>| {
-        n_classes.map_or("real values".into(), |count| format!("{count} classes"))
-    };
-    match (targets.n_classes(), loss.n_classes()) {
-        (given, known) if given == known => Ok(()),
-        (given, known) => Err(Error::Invalid(format!(
-            "y has {}, but the model was fitted to {}",
-            describe(given),
-            describe(known)
-        ))),
+impl Members {
+    /// Whether they train nothing but waves, which is all that sparse rows allow.
+    fn suit_sparse_rows(&self) -> bool {
+        match self {
+            Self::Fitted(records) => {
+                records.iter().all(|own| own.config.maps == Default::default())
+            }
+            Self::Streaming(Stream { members, .. }) => members.iter().all(|own| {
+                own.config.maps == Default::default() && own.weights.additive.values.is_empty()
+            }),
+        }
     }
 }

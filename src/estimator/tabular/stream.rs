@@ -4,21 +4,22 @@
 //! it at a slowly falling rate, and the model is their running mean. A stream that begins from
 //! scratch is also fitted afresh now and then, during its [`WarmUp`].
 
-use super::pass::{Pass, Source};
-use super::state::{Members, require_like};
+use super::describe::importances;
+use super::members::{COPIES, Pass};
+use super::state::Members;
 use super::warm_up::WarmUp;
-use super::{TabularFit, importances};
+use super::{Purpose, TabularFit};
 use crate::context::Context;
-use crate::data::{self, ColumnKind, Frame, SeenRows, Targets};
-use crate::encode::{Grid, Novelty, PositionEncoder, TargetScale};
-use crate::error::{Error, Result};
-use crate::estimator::BatchReport;
-use crate::loss::{Calibration, Link, Scored};
+use crate::data::{self, ColumnKind, Frame, Schema, SeenRows, Targets};
+use crate::encode::{Feed, Grid, Novelty, PositionEncoder};
+use crate::error::{Error, Result, require_memory};
+use crate::estimator::prepare::Counts;
+use crate::estimator::stream::{BATCH, Batch, BatchReport, Learner, Task, schedule};
 use crate::model::TabularModel;
+use crate::objective::{Calibration, Link, TargetDrift};
 use crate::parameters::TabularParameters;
 use crate::random::Seed;
-use crate::train::adam::Schedule;
-use crate::train::tabular::MemberState;
+use crate::train::tabular::{MemberState, Visits};
 
 /// The share of the fit's rates that a stream starts at. Higher follows a change sooner, and
 /// leaves more noise for the running mean to calm.
@@ -26,26 +27,18 @@ const RATE: f32 = 0.5;
 /// The rate falls with the share of rows that are new, to this part of it. The search has chosen
 /// how often the members see each row, and further passes would learn the rows by heart.
 const REPEAT_RATE: f32 = 0.02;
-/// Rows in a step.
-const BATCH: usize = 32;
 /// The running mean spans this share of the steps so far, within these numbers of steps.
 const MEAN_SHARE: f32 = 0.25;
 const MEAN_STEPS: [f32; 2] = [32.0, 512.0];
 /// A model of fewer rows may have mistaken what a column holds.
 const SETTLED_ROWS: usize = 100;
-/// A batch may weigh this many times as much, row for row, as the first. Each unit of weight
-/// costs a step.
-const HEAVIEST_BATCH: f64 = 1000.0;
-/// A batch of fewer rows tells nothing of the target's scale, or of the columns' importances.
-const TELLING_ROWS: usize = 16;
-/// The target gets a new scale where a batch's is this many times the old one.
-const TARGET_GROWTH: f64 = 4.0;
+/// A batch of fewer rows tells nothing of the columns' importances.
+const LEAST_IMPORTANCE_ROWS: usize = 16;
+
 /// The importances follow about this many of the latest rows.
 const IMPORTANCE_ROWS: f64 = 2000.0;
 /// Levels that are remembered while they wait to recur.
 const WAITING_LEVELS: usize = 1 << 13;
-/// The training curve is thinned when it has this many points.
-const CURVE_POINTS: usize = 256;
 
 /// The optimiser's state, which only a model that has taken a batch carries.
 #[derive(Debug, Clone)]
@@ -58,6 +51,7 @@ pub(crate) struct Stream {
     pub calibration: Calibration,
     /// The temperature that held-out rows gave the fit.
     pub held_out_temperature: f64,
+    pub drift: TargetDrift,
 }
 
 impl Stream {
@@ -71,6 +65,7 @@ impl Stream {
             novelty: Novelty::default(),
             calibration: Calibration::default(),
             held_out_temperature: fit.model.link.temperature(),
+            drift: TargetDrift::default(),
         }
     }
 
@@ -80,16 +75,9 @@ impl Stream {
             && self.members.iter().all(|member| member.is_valid(grids, n_outputs))
             && self.steps.max(self.n_rows) < usize::MAX >> 8
             && self.novelty.is_valid(grids)
+            && self.drift.is_valid()
             && sizes.iter().all(|size| *size > 0.0 && size.is_finite())
     }
-}
-
-/// The rows of one batch that count, in random order.
-#[derive(Clone, Copy)]
-struct Batch<'a> {
-    frame: &'a Frame<'a>,
-    targets: Targets<'a>,
-    ids: &'a [u32],
 }
 
 impl TabularParameters {
@@ -103,12 +91,13 @@ impl TabularParameters {
         targets: &Targets,
         context: &Context,
     ) -> Result<TabularFit> {
-        let ids = self.require_rows(frame, targets)?;
+        let mut fit = self.fit_for(Purpose::Stream, frame, targets, None, context)?;
+        let counts = Counts::screened("y", &self.loss, targets, None, context)?;
+        let ids = counts.apply(*targets).ids();
         let mut warm_up = WarmUp::new(self, frame.n_columns());
         warm_up.rows.add(frame, targets, &ids, context)?;
         let mut seen = SeenRows::default();
         seen.observe(frame, targets, &ids);
-        let mut fit = self.fit_rows(frame, targets, ids, context)?;
         fit.state.warm_up = Some(warm_up).filter(|warm_up| !warm_up.rows.is_full());
         fit.state.seen = seen;
         (fit.passes, fit.curve) =
@@ -139,69 +128,96 @@ impl TabularParameters {
         context: &Context,
     ) -> Result<(TabularFit, BatchReport)> {
         self.validate()?;
-        require_like(&fit.state.loss, targets, frame.n_rows())?;
-        let (ids, unit) = (targets.ids(), fit.state.weight_unit);
-        if ids.is_empty() {
-            return Ok((fit.clone(), BatchReport::default()));
-        }
-        if targets.unit > HEAVIEST_BATCH * unit {
-            return Err(Error::Invalid(format!(
-                "sample_weight averages over {HEAVIEST_BATCH} times what it did in the first \
-                 batch; keep one scale for the whole stream"
-            )));
-        }
-        let (mut targets, seed) = (*targets, Seed(self.seed).child(fit.passes));
-        targets.unit = unit;
-        let novelty = fit.survey(frame, &ids, context)?;
-        let ids = &data::subsample(&ids, usize::MAX, seed.child(0));
-        let (mut next, batch) = (fit.clone(), Batch { frame, targets, ids });
-        next.state.seen.observe(frame, &targets, ids);
+        let bytes = 4 * fit.model.parts().stored_bytes();
+        require_memory("training the members", "n_members", COPIES * bytes)?;
+        fit.updated((self, &self.loss), frame, targets, context)
+    }
+}
 
-        let mut rest = Some((batch, novelty));
-        if let Some(mut warm_up) = next.state.warm_up.take() {
-            let ids = warm_up.add(frame, &targets, ids, context)?;
-            let is_due = warm_up.is_due(fit.state.n_rows, next.state.seen.new_share());
-            if is_due || matches!(rest, Some((_, None))) {
-                let seen = next.state.seen;
-                next = warm_up.refit(self, targets.n_classes(), context)?;
-                (next.state.weight_unit, next.state.seen) = (unit, seen);
-                rest = (!ids.is_empty()).then_some((Batch { ids, ..batch }, None));
+impl Learner for TabularFit {
+    type Parameters = TabularParameters;
+
+    fn task(&self) -> Task<'_> {
+        self.state.task()
+    }
+
+    fn history(&mut self) -> (&mut usize, &mut Vec<[f64; 2]>) {
+        (&mut self.passes, &mut self.curve)
+    }
+
+    fn learn(
+        &mut self,
+        parameters: &TabularParameters,
+        batch: Batch,
+        context: &Context,
+    ) -> Result<BatchReport> {
+        let (Batch { frame, targets, .. }, seed) =
+            (batch, Seed(parameters.seed).child(self.passes));
+        let mut novelty = self.find_novelty(frame, batch.ids, context)?;
+        let ids = &data::subsample(batch.ids, usize::MAX, seed.child(0));
+        let mut rest = Batch { ids, ..batch };
+        self.state.seen.observe(frame, &targets, ids);
+        if let Some(mut warm_up) = self.state.warm_up.take() {
+            let others = warm_up.add(frame, &targets, ids, context)?;
+            if warm_up.is_due(self.state.n_rows, self.state.seen.new_share()) || novelty.is_none() {
+                let kept = (self.state.weight_unit, std::mem::take(&mut self.state.seen));
+                *self = warm_up.refit(parameters, targets.n_classes(), context)?;
+                ((self.state.weight_unit, self.state.seen), rest.ids, novelty) =
+                    (kept, others, None);
             } else {
-                next.state.warm_up = Some(warm_up).filter(|warm_up| !warm_up.rows.is_full());
+                self.state.warm_up = Some(warm_up).filter(|warm_up| !warm_up.rows.is_full());
             }
         }
-        let loss = match rest {
-            Some((batch, novelty)) => Some(next.step(batch, novelty, seed.child(1), context)?),
-            None => next.curve.last().map(|&[_, loss]| loss),
+        let loss = match rest.ids {
+            [] => self.curve.last().map(|&[_, loss]| loss),
+            _ => Some(self.step(rest, novelty, seed.child(1), context)?),
         };
-        next.passes = fit.passes.saturating_add(1);
-        let earlier = fit.curve.iter().copied().step_by(1 + fit.curve.len() / CURVE_POINTS);
-        next.curve = earlier.chain(loss.map(|loss| [next.passes as f64, loss])).collect();
-        Ok((next, BatchReport { loss, ..BatchReport::default() }))
+        Ok(BatchReport { loss, ..BatchReport::default() })
     }
 }
 
 impl TabularFit {
     /// Checks every value of a batch, and finds what is new in it. `None` where it shows that a
     /// column was mistaken, and a fresh fit can still mend that.
-    fn survey(&self, frame: &Frame, ids: &[u32], context: &Context) -> Result<Option<Novelty>> {
+    fn find_novelty(
+        &self,
+        frame: &Frame,
+        ids: &[u32],
+        context: &Context,
+    ) -> Result<Option<Novelty>> {
         let encoder = &self.model.encoder;
         // Only now is the width known to be right.
-        encoder.schema.reader(frame)?;
+        let doubts = encoder.schema.format_warnings(frame)?;
+        doubts.iter().for_each(|doubt| context.warn(doubt.to_string()));
         let found = Novelty::find(encoder, frame, ids, context);
         let unreadable = encoder.schema.unreadable_column(frame, ids);
-        // Numerals were only guessed to be quantities, and new words show them to be codes.
+        // The format of text was only guessed, and new cells may show it to be another.
         let was_guess = |error: &Error| match error {
             _ if self.state.n_rows < SETTLED_ROWS => true,
             Error::Column { column, .. } => {
-                matches!(encoder.schema.columns().get(*column), Some(ColumnKind::Numerals { .. }))
+                matches!(
+                    encoder.schema.columns().get(*column),
+                    Some(ColumnKind::Numerals { .. } | ColumnKind::Date(_))
+                )
             }
             _ => false,
         };
         match (&self.state.warm_up, found) {
             (Some(warm_up), Err(error)) if was_guess(&error) => {
                 let marks = warm_up.marks(frame.n_columns());
-                PositionEncoder::learn(frame, ids, &marks, Seed(0), context).map(|_| None)
+                let schema = Schema::learn(frame, ids, &|column| marks[column], context)?;
+                // Dates that have become words are a mistake, and no new format.
+                let is_date = |schema: &Schema, column: usize| schema.columns()[column].is_date();
+                match error {
+                    Error::Column { column, .. }
+                        if self.state.n_rows >= SETTLED_ROWS
+                            && is_date(&encoder.schema, column)
+                            && !is_date(&schema, column) =>
+                    {
+                        Err(error)
+                    }
+                    _ => Ok(None),
+                }
             }
             (Some(_), Ok(_)) if unreadable.is_some() => Ok(None),
             (_, found) => {
@@ -211,10 +227,10 @@ impl TabularFit {
         }
     }
 
-    /// Takes Adam through a batch, and returns its mean squared error. A failure spoils `self`.
+    /// Takes Adam through a batch, and returns its mean loss. A failure spoils `self`.
     fn step(
         &mut self,
-        Batch { frame, targets, ids }: Batch,
+        batch @ Batch { frame, targets, ids }: Batch,
         novelty: Option<Novelty>,
         seed: Seed,
         context: &Context,
@@ -223,8 +239,9 @@ impl TabularFit {
         let mut stream = match &mut self.state.members {
             Members::Fitted(_) => Stream::new(self),
             Members::Streaming(stream) => {
-                let members = std::mem::take(&mut stream.members);
-                Stream { members, novelty: std::mem::take(&mut stream.novelty), ..*stream }
+                use std::mem::take;
+                let (members, drift) = (take(&mut stream.members), take(&mut stream.drift));
+                Stream { members, drift, novelty: take(&mut stream.novelty), ..*stream }
             }
         };
         let (old, state) = (&self.model, &mut self.state);
@@ -242,49 +259,67 @@ impl TabularFit {
             true => stream.calibrate(old, frame, &targets, ids, context)?,
             false => old.link.temperature(),
         };
-        state.loss.observe(&targets, ids);
-        stream.follow_target(&mut state.target, &targets, ids);
-        let encoder = stream.make_room(&old.encoder, &novelty, n_rows, seed.child(0));
-
-        // A few rows move the model no further than their share of a step.
-        let step_share = (ids.len() as f32 / BATCH as f32).min(1.0);
-        let peak = RATE * step_share.sqrt() * (new_share as f32).max(REPEAT_RATE);
+        state.objective.observe(&targets, ids);
+        if let Some(factor) =
+            stream.drift.follow(&state.objective, &mut state.target, &targets, ids)
+        {
+            stream.members.iter_mut().for_each(|member| member.scale_scores(factor));
+            stream.steps = 0;
+        }
+        let encoder = stream.make_room(&old.encoder, &novelty, n_rows, seed.child(0), context);
+        let share = RATE * (new_share as f32).max(REPEAT_RATE);
         let pass = Pass {
             encoder: &encoder,
-            loss: &state.loss,
-            target: state.target,
-            schedule: Schedule::Open { peak, earlier: stream.steps },
+            objective: &state.objective,
+            schedule: schedule(share, ids.len(), stream.steps),
             largest_batch: BATCH,
             growth: n_rows as f32 / state.n_rows as f32,
             horizon: (MEAN_SHARE * stream.steps as f32).clamp(MEAN_STEPS[0], MEAN_STEPS[1]),
             seed: seed.child(1),
         };
-        let (repeats, members) = (state.loss.repeats(), &mut stream.members);
-        let source = Source::new(&encoder, frame, targets.oversampled(&repeats), ids)?;
-        let (loss, steps) = match &state.warm_up {
-            None => pass.run(members, &source, None, context)?,
+        let (repeats, members) = (state.objective.repeats(), &mut stream.members);
+        let (reader, own) = (encoder.schema.reader(frame)?, targets.oversampled(&repeats));
+        let feed = Feed::table(&encoder, &reader, own, state.target).holding(TargetDrift::FARTHEST);
+        let visits = &own.visits(ids);
+        // A text's scores flatter the rows that they were fitted to, so those are not replayed.
+        let (loss, steps) = match state.warm_up.as_ref().filter(|_| encoder.schema.texts.is_empty())
+        {
+            None => pass.run(
+                members,
+                (Visits::Raw { feed, pass: visits, replay: None }, visits.len()),
+                context,
+            )?,
             Some(warm_up) => warm_up.with_rows(targets.n_classes(), |kept, targets| {
-                let ids = targets.require_ids()?;
-                let replay = Source::new(&encoder, kept, targets.oversampled(&repeats), &ids)?;
-                pass.run(members, &source, Some(&replay), context)
+                let (reader, targets) =
+                    (encoder.schema.reader(kept)?, targets.oversampled(&repeats));
+                let kept = Feed::table(&encoder, &reader, targets, state.target)
+                    .holding(TargetDrift::FARTHEST);
+                let replay = Some((kept, &targets.visits(&targets.require_ids()?)[..]));
+                pass.run(
+                    members,
+                    (Visits::Raw { feed, pass: visits, replay }, 2 * visits.len()),
+                    context,
+                )
             })?,
         };
-        drop(source);
+        drop(reader);
         stream.steps += steps;
 
         let ensemble = MemberState::join(&stream.members, &encoder.grids);
-        if ids.len() >= TELLING_ROWS {
-            let latest = importances(&encoder, frame, ids, &ensemble, context)?;
+        let (link, bounds) = (
+            state.objective.link(temperature, state.target),
+            widened(old.bounds, targets.range(ids)),
+        );
+        self.model = TabularModel::new(encoder, ensemble, link, bounds)?;
+        state.members = Members::Streaming(stream);
+        if ids.len() >= LEAST_IMPORTANCE_ROWS {
+            let latest = importances(&self.model, frame, ids, context)?;
             let share = ids.len() as f64 / (ids.len() as f64 + IMPORTANCE_ROWS.min(n_rows as f64));
             for (own, latest) in self.importances.iter_mut().zip(latest) {
                 *own = (*own + share * (latest - *own)).clamp(0.0, 1.0);
             }
         }
-        let bounds = widened(old.bounds, targets.range(ids));
-        let link = state.loss.link(temperature, state.target);
-        self.model = TabularModel::new(encoder, ensemble, link, bounds)?;
-        state.members = Members::Streaming(stream);
-        Ok(loss)
+        self.summarise(batch, context).map(|()| loss)
     }
 }
 
@@ -299,26 +334,16 @@ impl Stream {
         context: &Context,
     ) -> Result<f64> {
         let Link::Softmax { temperature } = model.link else { return Ok(1.0) };
-        let probe = score(model, frame, targets, &Calibration::probe(ids), context)?;
+        let probe = model.score_rows(
+            frame,
+            (targets, Default::default()),
+            &Calibration::probe(ids),
+            context,
+        )?;
         let next = self.calibration.update(temperature, &probe, ids.len());
         // The fit may have had these rows, which would make it too sure of itself. So it is held
         // to the held-out temperature, or to 1, which training tends to.
         Ok(next.max(self.held_out_temperature.min(1.0)))
-    }
-
-    /// Widens a regression's `scale` where the batch has outgrown it, since Adam's steps are
-    /// sized for standard units.
-    fn follow_target(&mut self, scale: &mut TargetScale, targets: &Targets, ids: &[u32]) {
-        if targets.n_classes().is_some() || (scale.scale > 0.0 && ids.len() < TELLING_ROWS) {
-            return;
-        }
-        let new = TargetScale::new(targets, ids).about(scale.offset);
-        if new.scale > TARGET_GROWTH * scale.scale {
-            // Whatever was learnt of a constant is noise.
-            let factor = (scale.scale / new.scale) as f32;
-            self.members.iter_mut().for_each(|member| member.scale_scores(factor));
-            (*scale, self.steps) = (new, 0);
-        }
     }
 
     /// The encoder with a place for all that has recurred, to which the members move.
@@ -328,9 +353,10 @@ impl Stream {
         novelty: &Novelty,
         n_rows: usize,
         seed: Seed,
+        context: &Context,
     ) -> PositionEncoder {
         self.novelty.extend(novelty);
-        let growth = self.novelty.admit(encoder, n_rows);
+        let growth = self.novelty.admit(encoder, n_rows, context);
         self.novelty.truncate(WAITING_LEVELS);
         let Some(growth) = growth else { return encoder.clone() };
         for (number, member) in self.members.iter_mut().enumerate() {
@@ -345,21 +371,6 @@ pub(super) fn unreadable_message(column: usize) -> String {
         "X has words or dates in column {column}, which had only gaps when the model was fitted. \
          They are read as gaps; list the column in categorical_features, or fit rows that fill it"
     )
-}
-
-/// The scores that `model` gives the rows `ids`, with their targets and weights.
-pub(super) fn score(
-    model: &TabularModel,
-    frame: &Frame,
-    targets: &Targets,
-    ids: &[u32],
-    context: &Context,
-) -> Result<Scored> {
-    Ok(Scored {
-        scores: model.score_rows(frame, ids, context)?,
-        targets: ids.iter().map(|&row| targets.value(row) as f32).collect(),
-        weights: ids.iter().map(|&row| targets.weight(row)).collect(),
-    })
 }
 
 /// The least range that holds both.

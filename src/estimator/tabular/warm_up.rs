@@ -3,7 +3,7 @@
 //! A first batch cannot tell what the columns hold, nor how large and flexible a model the stream
 //! deserves. So the model is fitted afresh to all the rows so far, each time that they double.
 
-use super::TabularFit;
+use super::{Purpose, TabularFit};
 use crate::context::Context;
 use crate::data::{Frame, KeptRows, Targets};
 use crate::error::Result;
@@ -82,7 +82,7 @@ impl WarmUp {
         let mut fit = self.with_rows(n_classes, |frame, targets| {
             let categorical = self.marks(frame.n_columns());
             let parameters = TabularParameters { categorical, ..parameters.clone() };
-            parameters.fit_rows(frame, &targets, targets.require_ids()?, context)
+            parameters.fit_for(Purpose::Stream, frame, &targets, None, context)
         })?;
         fit.state.warm_up = (!self.rows.is_full()).then_some(Self { since_fit: 0, ..self });
         Ok(fit)

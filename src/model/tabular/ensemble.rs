@@ -6,7 +6,12 @@
 //! scores = intercept + Σⱼ hⱼ(xⱼ) + Σₘ φₘ(zₘ) · aₘ        zₘ = [gₘ₁(x₁), …, gₘD(x_D)]
 //! ```
 
-use crate::encode::{Grid, Maps};
+use crate::data::FieldKind;
+use crate::encode::{Grid, Maps, PositionEncoder, SlotCounts};
+
+/// The unknown level is believed once it has had this many rows, or this share of them.
+const UNKNOWN_ROWS: f64 = 8.0;
+const UNKNOWN_SHARE: f64 = 0.05;
 
 /// A Fourier expansion behind maps of its own.
 #[derive(Debug, Clone, PartialEq)]
@@ -52,6 +57,33 @@ impl Ensemble {
         mean
     }
 
+    /// Makes an average level of a category's gap where no row had one, and of its unknown level
+    /// where only a few odd rows did. `counts` has the training rows.
+    pub fn average_unlearnt_levels(&mut self, encoder: &PositionEncoder, counts: &SlotCounts) {
+        let all =
+            self.members.iter_mut().map(|member| &mut member.maps).chain([&mut self.additive]);
+        // In a sparse table the unknown level is the one that rows leave out.
+        for maps in all.filter(|_| !encoder.is_sparse) {
+            for (field, table) in maps.tables_mut(&encoder.grids).enumerate() {
+                let FieldKind::Category { levels } = &encoder.schema.fields()[field].kind else {
+                    continue;
+                };
+                let counts = counts.of(field);
+                let (width, total) = (table.len() / counts.len(), counts.iter().sum::<f64>());
+                let is_unlearnt = |&slot: &usize| match slot {
+                    0 => counts[0] < UNKNOWN_ROWS.min(UNKNOWN_SHARE * total),
+                    _ => counts.get(slot) == Some(&0.0),
+                };
+                for lane in 0..width {
+                    let values = table[lane..].iter().step_by(width).zip(counts);
+                    let mean = values.map(|(&z, count)| f64::from(z) * count).sum::<f64>() / total;
+                    let slots = [0, levels.len() + 1].into_iter().filter(is_unlearnt);
+                    slots.for_each(|slot| table[slot * width + lane] = mean as f32);
+                }
+            }
+        }
+    }
+
     /// Whether every array is finite, and shaped for `grids` and for the others.
     pub fn is_valid(&self, grids: &[Grid]) -> bool {
         let is_finite = |values: &[f32]| values.iter().all(|value| value.is_finite());
@@ -68,6 +100,7 @@ impl Ensemble {
         n_outputs > 0
             && is_finite(&self.intercept)
             && self.additive.is_valid(grids)
+            && self.additive.bounds_waves(grids)
             && self.additive.widths.iter().all(|&width| [0, n_outputs].contains(&(width as usize)))
             && self.members.iter().all(fits)
     }

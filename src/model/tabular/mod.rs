@@ -8,17 +8,15 @@ mod scorer;
 use std::sync::OnceLock;
 
 pub(crate) use ensemble::{Ensemble, Member};
+use scorer::BLOCK_ROWS;
 pub(crate) use scorer::{Buffers, Scorer};
 
 use crate::context::Context;
-use crate::data::{Frame, Warning};
-use crate::encode::{Block, PositionEncoder};
+use crate::data::{Frame, Targets, Warning};
+use crate::encode::{Block, ColumnReport, Feed, PositionEncoder, TargetScale};
 use crate::error::{Error, Result, require_memory};
-use crate::loss::{Link, probability};
+use crate::objective::{Link, Scored, probability};
 
-/// Rows whose positions are found at a time. Each member then scores them all, while its arrays
-/// are in the cache.
-const BLOCK_ROWS: usize = 96;
 /// The multiply-adds in one thread's task: about half a millisecond.
 const TASK_WORK: usize = 1 << 24;
 /// A sine with its cosine, a lookup, and the reading of a cell cost about this many multiply-adds.
@@ -64,7 +62,12 @@ impl TabularModel {
     pub(crate) fn validate(&self) -> Result<()> {
         self.encoder.validate()?;
         let is_range = |[low, high]: [f64; 2]| low.is_finite() && low <= high && high.is_finite();
-        if !(self.ensemble.is_valid(&self.encoder.grids) && self.bounds.is_none_or(is_range)) {
+        // Sparse rows look up no additive maps.
+        let is_read_whole = !self.encoder.is_sparse || self.ensemble.additive.values.is_empty();
+        if !(is_read_whole
+            && self.ensemble.is_valid(&self.encoder.grids)
+            && self.bounds.is_none_or(is_range))
+        {
             return Err(Error::damaged("its members do not match its columns"));
         }
         self.link.validate(self.ensemble.intercept.len())
@@ -94,7 +97,7 @@ impl TabularModel {
         self.encoder.schema.warnings(frame)
     }
 
-    /// A regressor's prediction for each row.
+    /// A regressor's prediction for each row in turn: a value, or one for each quantile.
     pub fn predict_values(&self, frame: &Frame, context: &Context) -> Result<Vec<f64>> {
         self.link.require_values()?;
         self.decision_function(frame, context)
@@ -111,9 +114,8 @@ impl TabularModel {
     pub fn decision_function(&self, frame: &Frame, context: &Context) -> Result<Vec<f64>> {
         let [low, high] = self.bounds.unwrap_or([f64::MIN, f64::MAX]);
         self.scan(frame, self.ensemble.intercept.len(), context, |scores, out| {
-            for (out, &score) in out.iter_mut().zip(scores) {
-                *out = self.link.value(score).clamp(low, high);
-            }
+            self.link.values(scores, out);
+            out.iter_mut().for_each(|value| *value = value.clamp(low, high));
         })
     }
 
@@ -133,24 +135,27 @@ impl TabularModel {
         })
     }
 
-    /// The scores of each of the rows `ids` in turn, before the link.
+    /// The scores of the rows `ids`, before the link, with their targets in the units `scale`.
     pub(crate) fn score_rows(
         &self,
         frame: &Frame,
+        (targets, scale): (&Targets, TargetScale),
         ids: &[u32],
         context: &Context,
-    ) -> Result<Vec<f32>> {
-        let (reader, n_outputs) =
-            (self.encoder.schema.reader(frame)?, self.ensemble.intercept.len());
-        let scorer = self.scorer.get_or_init(|| Scorer::new(&self.ensemble, &self.encoder));
-        let (mut positions, mut buffers) = (Block::default(), Buffers::default());
-        let mut scores = vec![0.0; ids.len() * n_outputs];
-        for (ids, scores) in ids.chunks(BLOCK_ROWS).zip(scores.chunks_mut(BLOCK_ROWS * n_outputs)) {
-            context.check()?;
-            self.encoder.load(&reader, ids, &mut positions)?;
-            scorer.score(&positions, &mut buffers, scores);
-        }
-        Ok(scores)
+    ) -> Result<Scored> {
+        let reader = self.encoder.schema.reader(frame)?;
+        let table =
+            Feed::table(&self.encoder, &reader, *targets, scale).load_whole(ids, context)?;
+        self.scorer().score_table(&table, context)
+    }
+
+    fn scorer(&self) -> &Scorer {
+        self.scorer.get_or_init(|| Scorer::new(&self.ensemble, &self.encoder))
+    }
+
+    /// How each column is read.
+    pub fn columns(&self) -> Vec<ColumnReport> {
+        (0..self.n_columns()).map(|column| self.encoder.report(column)).collect()
     }
 
     /// The multiply-adds that one row takes, roughly.
@@ -178,8 +183,7 @@ impl TabularModel {
         let length = frame.n_rows().saturating_mul(width);
         let bytes = length.saturating_mul(size_of::<T>());
         require_memory("the result", "the number of rows in one call", bytes)?;
-        let scorer = self.scorer.get_or_init(|| Scorer::new(&self.ensemble, &self.encoder));
-
+        let scorer = self.scorer();
         let mut results = vec![T::default(); length];
         let task_rows = (TASK_WORK / self.work()).max(1).next_multiple_of(BLOCK_ROWS);
         context.map_once(results.chunks_mut(task_rows * width).enumerate(), |(task, out)| {

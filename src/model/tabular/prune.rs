@@ -59,7 +59,10 @@ impl Ensemble {
         let n_outputs = self.intercept.len();
         let mut bases = context.map(&self.members, |member| {
             let gradients = member.gradients(grids, sample, n_outputs);
-            let basis = |map: FieldMap| Basis::new(map, counts.of(map.field), &gradients);
+            let basis = |map: FieldMap| match grids[map.field].sign {
+                0 => Basis::new(map, counts.of(map.field), &gradients),
+                _ => Ok(Basis::unchanged(map.width)),
+            };
             member.maps.fields(grids).map(basis).collect::<Result<Vec<_>>>()
         })?;
         protect_strongest(&mut bases);
@@ -114,6 +117,15 @@ fn protect_strongest(bases: &mut [Vec<Basis>]) {
 }
 
 impl Basis {
+    /// For a constrained field, whose curves must each stay monotone.
+    fn unchanged(width: usize) -> Self {
+        let direction = |k: usize| {
+            let axis = Vec::from_iter((0..width).map(|i| f64::from(i == k)));
+            Direction { effect: f64::INFINITY, weights: axis.clone(), axis }
+        };
+        Self { mean: vec![0.0; width], directions: (0..width).map(direction).collect() }
+    }
+
     /// `counts` has the rows in each slot, and `gradients` a row for each example.
     fn new(map: FieldMap, counts: &[f64], gradients: &Matrix) -> Result<Self> {
         let (width, total) = (map.width, counts.iter().sum::<f64>().max(f64::MIN_POSITIVE));

@@ -3,9 +3,15 @@
 use std::f64::consts::TAU;
 
 use super::{Ensemble, Member};
-use crate::encode::{Block, FieldMap, Grid, PositionEncoder, look_up_sparse};
+use crate::context::Context;
+use crate::encode::{Block, FieldMap, Grid, PositionEncoder, Table, look_up_sparse};
+use crate::error::Result;
 use crate::model::{pad_frequencies, split_coefficients};
+use crate::objective::Scored;
 use crate::simd::{self, Cells, Matrix, Tables};
+
+/// Rows that are scored at a time. Each member scores them all, while its arrays are in the cache.
+pub(super) const BLOCK_ROWS: usize = 96;
 
 /// Phases that are computed at a time, so that they stay in the first cache.
 const TILE_PHASES: usize = 3072;
@@ -150,6 +156,23 @@ impl Scorer {
             additive: ensemble.additive.summed(grids),
             intercept: ensemble.intercept.clone(),
         }
+    }
+
+    /// The scores of the rows of `table`.
+    pub fn score_table(&self, table: &Table, context: &Context) -> Result<Scored> {
+        let (n_outputs, places) = (self.intercept.len(), Vec::from_iter(0..table.len() as u32));
+        let parts = context.map(places.chunks(16 * BLOCK_ROWS), |places| {
+            let (mut block, mut buffers) = (Block::default(), Buffers::default());
+            let mut scores = vec![0.0; places.len() * n_outputs];
+            let blocks = places.chunks(BLOCK_ROWS).zip(scores.chunks_mut(BLOCK_ROWS * n_outputs));
+            for (places, scores) in blocks {
+                context.check()?;
+                block.gather(&table.block, places, places.len());
+                self.score(&block, &mut buffers, scores);
+            }
+            Ok(scores)
+        })?;
+        Ok(Scored { scores: parts.concat(), outcomes: table.outcomes.clone() })
     }
 
     /// Writes the scores of each row of `positions` in turn to `scores`.

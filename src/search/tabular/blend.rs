@@ -1,9 +1,9 @@
 //! Which candidates to average: greedy forward selection with replacement (Caruana et al., 2004).
 
-use super::trials::Outcome;
+use super::Outcome;
 use crate::context::Context;
 use crate::error::Result;
-use crate::loss::{Loss, Scored};
+use crate::objective::{Objective, Scored};
 
 /// Only candidates within this factor of the best loss are considered.
 const WITHIN_REACH: f64 = 1.15;
@@ -22,7 +22,7 @@ impl Blend {
     pub fn select(
         outcomes: &[Outcome],
         count: usize,
-        loss: &Loss,
+        objective: &Objective,
         context: &Context,
     ) -> Result<Self> {
         let best = outcomes.iter().map(|outcome| outcome.loss).fold(f64::INFINITY, f64::min);
@@ -31,9 +31,10 @@ impl Blend {
         while blend.picks.len() < count {
             let losses = context.map(&near, |&at| {
                 let larger = Self { picks: [&blend.picks[..], &[at]].concat(), ..blend };
-                let temperatures = larger.picks.iter().map(|&pick| outcomes[pick].temperature);
+                let temperatures =
+                    larger.picks.iter().map(|&pick| outcomes[pick].score.temperature);
                 let temperature = temperatures.sum::<f64>() / larger.picks.len() as f64;
-                Ok((loss.mean_loss(&larger.scored(outcomes), temperature), at))
+                Ok((objective.mean_loss(&larger.scored(outcomes), temperature), at))
             })?;
             let least = losses.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
             let (loss, at) = least.unwrap_or((best, 0));

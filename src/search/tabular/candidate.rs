@@ -3,7 +3,7 @@
 use super::presets::{MapKind, MemberPreset};
 use crate::context::Context;
 use crate::encode::{Block, CurveShape, FieldMap, Maps};
-use crate::error::{Result, require_memory};
+use crate::error::Result;
 use crate::model::Buffers;
 use crate::parameters::Sampler;
 use crate::random::Seed;
@@ -23,8 +23,8 @@ pub(super) const MOST_FULL_FIELDS: usize = 32;
 /// The additive term has at most this many values to look up for a row.
 const MOST_ADDITIVE_VALUES: usize = 512;
 /// A run of more steps than this lowers its rates, by this power of the ratio.
-const BRISK_STEPS: f32 = 600.0;
-const CALMING: f32 = 0.35;
+const FULL_RATE_STEPS: f32 = 600.0;
+const RATE_POWER: f32 = 0.35;
 /// A value keeps rising along a column's long tail, where a class has long been decided.
 const REGRESSION_TAIL: f64 = 0.5;
 /// Rows that stand for the input distribution in the leverage sampler.
@@ -53,7 +53,7 @@ impl<'a> Factory<'a> {
         let (mut factory, grids) = (Self { problem, whitening: None }, &problem.encoder.grids);
         // An embedding's coordinates are random, so only a table of numbers has a fixed z.
         let has_levels = grids.iter().any(|grid| grid.is_category() && grid.n_slots > 3);
-        if !has_levels && grids.len() <= Whitening::MOST_COLUMNS {
+        if !has_levels && !problem.is_constrained() && grids.len() <= Whitening::MOST_COLUMNS {
             let maps = factory.starting_maps(MapKind::Whitened, None, Seed(0));
             let z = factory.first_rows(&maps, Whitening::SAMPLE_ROWS, context)?;
             factory.whitening = Whitening::new(&z);
@@ -80,37 +80,35 @@ impl<'a> Factory<'a> {
         context: &Context,
     ) -> Result<MemberTrainer<'_>> {
         let (problem, Candidate { preset, count, .. }) = (self.problem, *candidate);
-        let (grids, n_outputs) = (&problem.encoder.grids, problem.loss.n_outputs());
+        let (grids, n_outputs) = (&problem.encoder.grids, problem.objective.n_outputs());
         let inputs = self.starting_maps(preset.maps, ranks, seed.child(1));
-        let size = (inputs.width() + 2 * n_outputs).saturating_mul(count);
-        require_memory("a member", "n_components", size.saturating_mul(40))?;
         let shape = Shape {
             count,
             dimension: problem.counts.variance(&inputs, grids).max(0.25),
             batch: self.batch(),
-            is_regression: problem.loss.n_classes().is_none(),
+            is_regression: problem.objective.n_classes().is_none(),
             fit_intercept: true,
         };
         // A longer run gets as far in smaller steps, which are less noisy.
         let steps = candidate.visits as f32 / shape.batch as f32;
-        let mut calm = (BRISK_STEPS / steps).min(1.0).powf(CALMING);
+        let mut rate_scale = (FULL_RATE_STEPS / steps).min(1.0).powf(RATE_POWER);
         if preset.maps == MapKind::Learned {
             // An embedding of many levels grows until each coordinate has about unit variance.
             let grows = |map: &FieldMap| grids[map.field].is_category() && map.table.len() > 256;
             let growth: usize = inputs.fields(grids).filter(grows).map(|map| map.width).sum();
-            calm *= (shape.dimension / (shape.dimension + growth as f64)).sqrt() as f32;
+            rate_scale *= (shape.dimension / (shape.dimension + growth as f64)).sqrt() as f32;
         }
         // Training corrects a frequency only in the span of the rows. Outside it, the random start
         // and the steps' noise stay, so both shrink with the share of the dimensions that it has.
         let spanned =
             if problem.is_wide() { problem.ids.len() as f64 / shape.dimension } else { 1.0 };
         let spanned = spanned.min(1.0);
-        calm *= spanned.sqrt() as f32;
-        let mut config = preset.config(shape, calm, problem.encoder.is_sparse);
-        let patience = problem.patience();
-        config.adam.coefficient_rate *= patience.powf(0.6);
-        config.adam.coefficient_decay /= patience.powf(1.5);
-        config.adam.frequency_decay /= patience.powf(1.5);
+        rate_scale *= spanned.sqrt() as f32;
+        let mut config = preset.config(shape, rate_scale, problem.encoder.is_sparse);
+        let lengthening = problem.lengthening();
+        config.adam.coefficient_rate *= lengthening.powf(0.6);
+        config.adam.coefficient_decay /= lengthening.powf(1.5);
+        config.adam.frequency_decay /= lengthening.powf(1.5);
         if problem.parameters.ablation.curves {
             config.maps.inputs.curve_rate = 0.0;
         }
@@ -133,7 +131,11 @@ impl<'a> Factory<'a> {
             let is_useful =
                 config.maps.additive.rate(&grids[field]) > 0.0 && inputs.widths[field] > 0;
             let is_affordable = (rank(field) + n_ranked) * n_outputs.max(4) <= MOST_ADDITIVE_VALUES;
-            if is_useful && is_affordable { n_outputs as u32 } else { 0 }
+            if (is_useful && is_affordable) || grids[field].sign != 0 {
+                n_outputs as u32
+            } else {
+                0
+            }
         };
         let maps = MapStart {
             additive: Maps::zeros((0..grids.len()).map(additive_width).collect(), grids),
@@ -141,15 +143,25 @@ impl<'a> Factory<'a> {
             anchor: inputs.clone(),
             inputs,
         };
-        let weights = Weights::constant(frequencies, problem.loss.first_intercept());
+        let weights = Weights::constant(frequencies, problem.first_intercept.clone());
         let whitening = self.whitening.as_ref().filter(|_| preset.maps == MapKind::Whitened);
-        MemberTrainer::new(weights, maps, config, grids, &problem.loss, whitening, seed.child(3))
+        MemberTrainer::new(
+            weights,
+            maps,
+            config,
+            grids,
+            &problem.objective,
+            whitening,
+            seed.child(3),
+        )
     }
 
     fn starting_maps(&self, kind: MapKind, ranks: Option<&[usize]>, seed: Seed) -> Maps {
         let TabularProblem { encoder, counts, .. } = self.problem;
-        let width = |(field, grid)| {
+        let width = |(field, grid): (usize, &crate::encode::Grid)| {
             let [curves, dimensions] = match kind {
+                // Only a number's first curve is monotone.
+                _ if grid.sign != 0 => FIXED,
                 MapKind::Whitened => FIXED,
                 _ if ranks.is_some_and(|ranks| ranks[field] >= MOST_FULL_FIELDS) => NARROW,
                 MapKind::Fixed => FIXED,
@@ -162,14 +174,15 @@ impl<'a> Factory<'a> {
         // A table of constants still needs a z, which is zero.
         widths[0] += u32::from(widths.iter().all(|&width| width == 0));
         let rank_share = if kind == MapKind::Whitened { 0.0 } else { 0.5 };
-        let tail = if self.problem.loss.n_classes().is_none() { REGRESSION_TAIL } else { 0.0 };
+        let tail = if self.problem.objective.n_classes().is_none() { REGRESSION_TAIL } else { 0.0 };
         counts.starting_maps(encoder, widths, CurveShape { rank_share, tail }, seed)
     }
 
     /// z under `maps`, for the first `count` rows of the pool.
     fn first_rows(&self, maps: &Maps, count: usize, context: &Context) -> Result<Block> {
         let problem = self.problem;
-        let positions = problem.load(&problem.pool[..count.min(problem.pool.len())], context)?;
+        let positions =
+            problem.feed.load(&problem.pool[..count.min(problem.pool.len())], context)?;
         Ok(Buffers::coordinates(&maps.side_by_side(&problem.encoder.grids), &positions.block))
     }
 }

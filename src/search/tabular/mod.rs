@@ -7,18 +7,23 @@
 mod blend;
 mod candidate;
 pub(crate) mod presets;
-pub(crate) mod trials;
+mod ranks;
+mod trials;
 
 use blend::Blend;
 use candidate::MOST_FULL_FIELDS;
 pub(crate) use candidate::{Candidate, Factory};
 pub(crate) use presets::{MapKind, MemberPreset};
 pub(crate) use trials::TabularTrial;
-use trials::{Fold, Outcome, Trials};
+use trials::Trials;
 
 use crate::context::Context;
+use crate::encode::Feed;
 use crate::error::Result;
 use crate::train::tabular::MemberTrainer;
+
+/// A candidate's results, with its runs on the first folds, ready to go on.
+type Outcome<'a> = crate::validation::Outcome<Candidate, MemberTrainer<'a>>;
 
 /// The size of one round's members.
 #[derive(Debug, Clone, Copy)]
@@ -58,8 +63,6 @@ const NEGLIGIBLE_LOSS: f64 = 0.02;
 const CLOSE_LOSS: f64 = 1.03;
 /// A model that the search sizes has at most this many frequency values.
 const MOST_VALUES: usize = 1 << 23;
-/// Wider tables keep their fixed maps.
-const MOST_LEARNED_FIELDS: usize = 1024;
 /// The final members have more rows and more company than the held-out ones had, and bear this
 /// share of their temperature.
 const FINAL_TEMPERATURE: f64 = 0.96;
@@ -80,17 +83,47 @@ pub(crate) struct Pick<'a> {
 #[derive(Debug)]
 pub(crate) struct Plan<'a> {
     pub picks: Vec<Pick<'a>>,
+    pub findings: Findings,
+}
+
+impl Plan<'_> {
+    /// The same plan for other rows or knots, on which no run can go on.
+    pub fn afresh(self) -> Plan<'static> {
+        let afresh = |Pick { candidate, offsets, .. }| Pick { candidate, offsets, started: None };
+        Plan { picks: self.picks.into_iter().map(afresh).collect(), findings: self.findings }
+    }
+}
+
+/// What held-out rows showed.
+#[derive(Debug)]
+pub(crate) struct Findings {
     /// Each field's place in order of importance, where the table is wide enough to need it.
     pub ranks: Option<Vec<usize>>,
     pub temperature: f64,
+    /// See [`Objective::pruning_tolerance`](crate::objective::Objective::pruning_tolerance).
+    pub tolerance: Option<f64>,
+    /// See [`Folds`](crate::validation::Folds).
+    pub independent_share: f64,
     pub log: Vec<TabularTrial>,
 }
 
-/// Chooses the members.
-pub(crate) fn choose<'a>(factory: &'a Factory<'a>, context: &'a Context) -> Result<Plan<'a>> {
-    let folds = Fold::divide(factory.problem, context)?;
-    let mut search = Search(Trials { factory, folds, ranks: None, log: Vec::new(), context });
-    if search.0.folds.is_empty() {
+/// The loss on the `given` rows of a pair of middling members: a quick way to compare two readings
+/// of one table.
+pub(crate) fn probe(factory: &Factory, given: (Feed, &[u32]), context: &Context) -> Result<f64> {
+    let mut search = Search(Trials::new(factory, Some(given), context)?);
+    let candidate = |level| search.candidate(MemberPreset { maps: MapKind::Learned, level }, 0);
+    let outcomes = search.0.run(&[3, 4].map(candidate), 0)?;
+    search.pair_loss(&outcomes)
+}
+
+/// Chooses the members, on the `given` rows or else on held-out ones.
+pub(crate) fn choose<'a>(
+    factory: &'a Factory<'a>,
+    given: Option<(Feed, &[u32])>,
+    context: &'a Context,
+) -> Result<Plan<'a>> {
+    let mut search = Search(Trials::new(factory, given, context)?);
+    if search.0.folds.folds.is_empty() {
         return Ok(search.unguided());
     }
     let (mut outcomes, mut round) = (search.screen()?, 0);
@@ -103,13 +136,16 @@ pub(crate) fn choose<'a>(factory: &'a Factory<'a>, context: &'a Context) -> Resu
     while is_promising || must_grow {
         context.report(|progress| progress.fraction = (round + 1) as f64 / ROUNDS.len() as f64);
         let leader = outcomes[blend.picks[0]].candidate;
-        let presets = contenders(&outcomes, &blend, search.0.folds.len());
+        let presets = contenders(&outcomes, &blend);
         let candidates =
             Vec::from_iter(presets.into_iter().map(|one| search.candidate(one, round + 1)));
         let is_too_long = candidates[0].visits > MOST_PASSES * factory.problem.ids.len();
         if !must_grow && (candidates[0] == leader || is_too_long) {
             break;
         }
+        factory
+            .problem
+            .require_room(candidates.len() * search.0.folds.folds.len(), candidates[0].count)?;
         let larger = search.0.run(&candidates, usize::MAX)?;
         let (before, after) = (search.pair_loss(&outcomes)?, search.pair_loss(&larger)?);
         let gain = (before - after) / (before + NEGLIGIBLE_LOSS);
@@ -122,7 +158,7 @@ pub(crate) fn choose<'a>(factory: &'a Factory<'a>, context: &'a Context) -> Resu
         }
         (round, must_grow) = (round + 1, false);
         blend = search.blend(&outcomes, round)?;
-        let is_regression = factory.problem.loss.n_classes().is_none();
+        let is_regression = factory.problem.objective.n_classes().is_none();
         let share = if is_regression { 1.0 } else { LOG_LOSS_GAIN_SHARE };
         is_promising = gain > share * ROUNDS[round].wanted_gain;
     }
@@ -139,8 +175,7 @@ fn best_of<'a, 'b>(outcomes: &'b [Outcome<'a>], maps: MapKind) -> Option<&'b Out
 }
 
 /// The untried neighbours of the best level of each kind of maps that is close to the best of all.
-/// Where their runs on `n_folds` would be odd in number, the first looks one level further.
-fn frontier(outcomes: &[Outcome], n_folds: usize) -> Vec<MemberPreset> {
+fn frontier(outcomes: &[Outcome]) -> Vec<MemberPreset> {
     let untried = |preset: MemberPreset| {
         let is_new = |new: &MemberPreset| outcomes.iter().all(|one| one.candidate.preset != *new);
         preset.neighbours().into_iter().filter(move |new| *new != preset && is_new(new))
@@ -148,29 +183,19 @@ fn frontier(outcomes: &[Outcome], n_folds: usize) -> Vec<MemberPreset> {
     let kinds = [MapKind::Learned, MapKind::Fixed, MapKind::Whitened];
     let leaders = kinds.into_iter().filter_map(|maps| best_of(outcomes, maps));
     let close = leaders.filter(|leader| leader.loss <= CLOSE_LOSS * best(outcomes).loss);
-    let mut presets = Vec::from_iter(close.flat_map(|leader| untried(leader.candidate.preset)));
-    if presets.len() * n_folds % 2 == 1 {
-        presets.extend(presets.iter().copied().flat_map(untried).next());
-    }
-    presets
+    close.flat_map(|leader| untried(leader.candidate.preset)).collect()
 }
 
 /// The presets that go on to the next round: the best, and the one that helps it most.
 ///
 /// A short run stops before a sharp member can overfit, and a longer one does not. So a sharper
-/// member of the same kind gives way to the smoother neighbour. Learned maps take twice as long
-/// as others, so on a single fold a second run of the other kind fits in beside them.
-fn contenders(outcomes: &[Outcome], blend: &Blend, n_folds: usize) -> Vec<MemberPreset> {
+/// member of the same kind gives way to the smoother neighbour.
+fn contenders(outcomes: &[Outcome], blend: &Blend) -> Vec<MemberPreset> {
     let mut presets = blend.picks.iter().map(|&pick| outcomes[pick].candidate.preset);
     let first = outcomes[blend.picks[0]].candidate.preset;
     let [smoother, _] = first.neighbours();
     let helps = |other: &MemberPreset| other.maps != first.maps || other.level < first.level;
-    let second = presets.find(helps).unwrap_or(smoother);
-    match [first.maps, second.maps].map(|maps| maps == MapKind::Learned) {
-        [true, false] if n_folds == 1 => vec![first, second, second.neighbours()[0]],
-        [false, true] if n_folds == 1 => vec![first, second, smoother],
-        _ => vec![first, second],
-    }
+    vec![first, presets.find(helps).unwrap_or(smoother)]
 }
 
 struct Search<'a>(Trials<'a>);
@@ -187,8 +212,9 @@ impl<'a> Search<'a> {
         let share = if n_rows < SMALL_TABLE { SMALL_STEP_SHARE } else { 1.0 };
         let first = (share * (ROUNDS[0].steps * self.0.factory.batch()) as f64) as usize;
         let passes = if problem.is_wide() { MOST_WIDE_PASSES } else { MOST_FIRST_PASSES };
-        let known = passes * n_rows.max(32);
-        let least = known.min((problem.patience() * first as f32) as usize);
+        // A group's rows are near copies, so the passes that learn them by heart are over groups.
+        let known = passes * ((self.0.folds.independent_share * n_rows as f64) as usize).max(32);
+        let least = known.min((problem.lengthening() * first as f32) as usize);
         let visits = least.max(first.min(known) * steps / ROUNDS[0].steps);
         let most = parameters.max_iter.map_or(usize::MAX, |passes| passes * n_rows);
         Candidate { preset, count, visits: visits.min(most) }
@@ -197,7 +223,7 @@ impl<'a> Search<'a> {
     /// The frequencies that all the members together may have.
     fn most_components(&self) -> usize {
         let problem = self.0.factory.problem;
-        MOST_VALUES / (problem.encoder.grids.len() + 2 * problem.loss.n_outputs())
+        MOST_VALUES / (problem.encoder.grids.len() + 2 * problem.objective.n_outputs())
     }
 
     fn n_members(&self, round: usize) -> usize {
@@ -208,13 +234,20 @@ impl<'a> Search<'a> {
 
     /// With nothing to hold out, smooth members, whose decay silences their random start.
     fn unguided(self) -> Plan<'a> {
-        let preset = MemberPreset { maps: MapKind::Fixed, level: SMOOTH_LEVEL };
+        let maps =
+            if self.0.factory.problem.is_constrained() { MapKind::Learned } else { MapKind::Fixed };
+        let preset = MemberPreset { maps, level: SMOOTH_LEVEL };
         let mut candidate = self.candidate(preset, 0);
         candidate.count = self.0.factory.problem.parameters.n_components.unwrap_or(candidate.count);
         let picks = (0..self.n_members(0))
             .map(|_| Pick { candidate, started: None, offsets: Vec::new() })
             .collect();
-        Plan { picks, ranks: None, temperature: 1.0, log: Vec::new() }
+        let (Trials { ranks, log, folds, .. }, tolerance) = (self.0, None);
+        let independent_share = folds.independent_share;
+        Plan {
+            picks,
+            findings: Findings { ranks, temperature: 1.0, tolerance, independent_share, log },
+        }
     }
 
     /// The first round. Each batch of trials holds all that can be known to be wanted by then,
@@ -223,15 +256,16 @@ impl<'a> Search<'a> {
         let (problem, context) = (self.0.factory.problem, self.0.context);
         let (grids, mut outcomes) = (&problem.encoder.grids, Vec::new());
         let presets = |maps, levels: [usize; 2]| levels.map(|level| MemberPreset { maps, level });
-        if grids.len() > MOST_LEARNED_FIELDS || problem.encoder.is_sparse {
+        if problem.encoder.is_sparse {
             self.try_presets(&presets(MapKind::Fixed, [1, 3]), &mut outcomes)?;
         } else {
             if grids.len() > MOST_FULL_FIELDS {
                 self.try_presets(&presets(MapKind::Fixed, [2, 3]), &mut outcomes)?;
                 let rows = &problem.pool[..problem.pool.len().min(RANKING_ROWS)];
                 let (leader, rows) =
-                    (best(&outcomes).members[0].ensemble(), problem.load(rows, context)?);
-                self.0.ranks = Some(ranks(&leader.field_effects(grids, &rows.block, context)?));
+                    (best(&outcomes).models[0].ensemble(), problem.feed.load(rows, context)?);
+                let effects = leader.field_effects(grids, &rows.block, context)?;
+                self.0.ranks = Some(ranks::rank(problem, &self.0.folds.folds[0].train, &effects));
             }
             self.try_presets(&presets(MapKind::Learned, [2, 4]), &mut outcomes)?;
             let leader = best_of(&outcomes, MapKind::Learned).unwrap_or(best(&outcomes));
@@ -240,9 +274,11 @@ impl<'a> Search<'a> {
             if self.0.factory.whitening.is_some() {
                 others[1] = MemberPreset { maps: MapKind::Whitened, ..leader };
             }
-            self.try_presets(&[leader.neighbours(), others].concat(), &mut outcomes)?;
+            // Fixed maps have no additive curves, which a constrained field's effect rests on.
+            let others = if problem.is_constrained() { &[] } else { &others[..] };
+            self.try_presets(&[&leader.neighbours(), others].concat(), &mut outcomes)?;
         }
-        while self.try_presets(&frontier(&outcomes, self.0.folds.len()), &mut outcomes)? {}
+        while self.try_presets(&frontier(&outcomes), &mut outcomes)? {}
         Ok(outcomes)
     }
 
@@ -262,42 +298,35 @@ impl<'a> Search<'a> {
     /// The held-out loss of the best mean of two of `outcomes`. One alone would be noisier, and
     /// would hide what averaging gains from sharper members.
     fn pair_loss(&self, outcomes: &[Outcome]) -> Result<f64> {
-        Ok(Blend::select(outcomes, 2, &self.0.factory.problem.loss, self.0.context)?.loss)
+        Ok(Blend::select(outcomes, 2, &self.0.factory.problem.objective, self.0.context)?.loss)
     }
 
     fn blend(&self, outcomes: &[Outcome], round: usize) -> Result<Blend> {
         let count = self.n_members(round).min(ROUNDS[0].n_members);
-        Blend::select(outcomes, count, &self.0.factory.problem.loss, self.0.context)
+        Blend::select(outcomes, count, &self.0.factory.problem.objective, self.0.context)
     }
 
     fn plan(self, mut outcomes: Vec<Outcome<'a>>, blend: &Blend, round: usize) -> Plan<'a> {
         let (problem, n_members) = (self.0.factory.problem, self.n_members(round));
-        // Few groups give too rough a temperature to take any risk with.
-        let share = if problem.targets.groups.is_some() { 1.0 } else { FINAL_TEMPERATURE };
-        let temperature = share * problem.loss.evaluate(&blend.scored(&outcomes)).temperature;
-        let Trials { ranks, mut log, .. } = self.0;
+        let mean = self.0.judge().outcome::<_, ()>((), blend.scored(&outcomes));
+        let Trials { ranks, mut log, folds, .. } = self.0;
+        let independent_share = folds.independent_share;
+        let temperature = FINAL_TEMPERATURE.powf(independent_share) * mean.score.temperature;
+        let tolerance = Some(problem.objective.pruning_tolerance(&mean.scored, temperature));
         // A short run costs little to repeat, and given passes are taken on all the rows.
         let short = outcomes[0].candidate.visits;
         let goes_on =
             |visits| problem.parameters.max_iter.is_none() && (round > 1 || visits > short);
         let pick = |&at: &usize| {
-            let Outcome { candidate, trial, members, offsets, .. } = &mut outcomes[at];
+            let Outcome { candidate, trial, models, offsets, .. } = &mut outcomes[at];
             log[*trial].n_members += 1;
             Pick {
                 candidate: *candidate,
-                started: members.pop().filter(|_| goes_on(candidate.visits)),
-                offsets: offsets.clone(),
+                started: models.pop().filter(|_| goes_on(candidate.visits)),
+                offsets: offsets.iter().zip(&mean.offsets).map(|(own, more)| own + more).collect(),
             }
         };
         let picks = blend.picks.iter().cycle().take(n_members).map(pick).collect();
-        Plan { picks, ranks, temperature, log }
+        Plan { picks, findings: Findings { ranks, temperature, tolerance, independent_share, log } }
     }
-}
-
-/// Each value's place in descending order.
-fn ranks(values: &[f64]) -> Vec<usize> {
-    let (mut order, mut ranks) = (Vec::from_iter(0..values.len()), vec![0; values.len()]);
-    order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
-    order.into_iter().enumerate().for_each(|(rank, at)| ranks[at] = rank);
-    ranks
 }

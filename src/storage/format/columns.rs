@@ -1,12 +1,17 @@
 //! How a tabular model reads its columns, and what a stream has yet to find a place for.
 
+use crate::data::TextModel;
 use crate::data::schema::Lookup;
 use crate::data::schema::arrivals::{Arrival, Arrivals};
+use crate::data::schema::date_format::DateFormat;
 use crate::data::schema::dates::DatePart;
-use crate::data::schema::{ColumnKind, Field, FieldKind, Schema};
+use crate::data::schema::{
+    ColumnKind, DateColumn, DateOrder, Field, FieldKind, Notation, NumberFormat, Rules, Schema,
+};
 use crate::encode::grid::Grid;
 use crate::encode::growth::{Novelty, Outside};
 use crate::encode::positions::PositionEncoder;
+use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
 
 layout! {
@@ -15,23 +20,32 @@ layout! {
     #[serde(transparent)]
     struct Arrivals { waiting: Vec<Arrival> }
 
-    enum DatePart { Trend, Hour, Weekday, Month }
+    enum DatePart { Trend, Hour, Weekday, Month, MonthDay, DaysLeft, YearDay }
 
     struct Field { column: usize, kind: FieldKind }
 
-    enum FieldKind { Number, Category { levels: Vec<String> }, Date(DatePart) }
-
-    enum ColumnKind {
-        Number,
-        Numerals { gaps: Vec<String> },
-        Empty,
-        Category { coverage: f32 },
-        Date,
+    enum FieldKind { Number, Category { levels: Vec<String> }, Date(DatePart), Text(usize) }
+    enum Rules { Format2, Format3 }
+    enum Notation { Plain, DecimalPoint, DecimalComma, Either, Clock }
+    struct NumberFormat { notation: Notation, unit: String, is_guess: bool }
+    enum DateOrder { DayFirst, MonthFirst, YearFirst }
+    struct DateFormat { order: Option<DateOrder>, rival: Option<DateOrder>, first_year: i32 }
+    struct DateColumn { gaps: Vec<String>, format: DateFormat, has_zone: Option<bool> }
+    struct TextModel {
+        column: usize,
+        hashes: Vec<u32>,
+        rarities: Vec<f32>,
+        weights: Vec<f32>,
+        #[serde(skip)]
+        places: OnceLock<foldhash::HashMap<u32, u32>>,
     }
-
     struct Schema {
         columns: Vec<ColumnKind>,
         fields: Vec<Field>,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        texts: Vec<TextModel>,
+        #[serde(default = "format_2")]
+        rules: Rules,
         #[serde(skip)]
         lookup: OnceLock<Lookup>,
     }
@@ -42,6 +56,8 @@ layout! {
         missing: f32,
         #[serde(default, skip_serializing_if = "std::ops::Not::not")]
         is_noise: bool,
+        #[serde(default, skip_serializing_if = "is_free")]
+        sign: i8,
     }
 
     struct Outside {
@@ -59,5 +75,60 @@ layout! {
         grids: Vec<Grid>,
         is_sparse: bool,
         row_length: usize,
+    }
+}
+
+fn format_2() -> Rules {
+    Rules::Format2
+}
+
+fn is_free(sign: &i8) -> bool {
+    *sign == 0
+}
+
+#[derive(Serialize, Deserialize)]
+enum StoredKind {
+    Number,
+    Flag,
+    Numerals {
+        gaps: Vec<String>,
+        #[serde(default)]
+        format: NumberFormat,
+    },
+    Empty,
+    Category {
+        coverage: f32,
+    },
+    /// Only in format 2.
+    Date,
+    Dates(DateColumn),
+}
+
+converted!(ColumnKind => StoredKind);
+
+impl From<&ColumnKind> for StoredKind {
+    fn from(kind: &ColumnKind) -> Self {
+        match kind.clone() {
+            ColumnKind::Number => Self::Number,
+            ColumnKind::Flag => Self::Flag,
+            ColumnKind::Numerals { gaps, format } => Self::Numerals { gaps, format },
+            ColumnKind::Empty => Self::Empty,
+            ColumnKind::Category { coverage } => Self::Category { coverage },
+            ColumnKind::Date(dates) => Self::Dates(dates),
+        }
+    }
+}
+
+impl From<StoredKind> for ColumnKind {
+    fn from(stored: StoredKind) -> Self {
+        match stored {
+            StoredKind::Number => Self::Number,
+            StoredKind::Flag => Self::Flag,
+            StoredKind::Numerals { gaps, format } => Self::Numerals { gaps, format },
+            StoredKind::Empty => Self::Empty,
+            StoredKind::Category { coverage } => Self::Category { coverage },
+            StoredKind::Date => Self::Date(DateColumn::default()),
+            StoredKind::Dates(dates) => Self::Date(dates),
+        }
     }
 }

@@ -6,14 +6,14 @@ use std::collections::BTreeMap;
 
 use crate::encode::{Bounds, Encoding, Sentinel, TargetScale};
 use crate::error::{Error, Result};
-use crate::estimator::{OptimizerState, TrainingState};
-use crate::loss::{Calibration, Loss};
+use crate::estimator::fourier::{OptimizerState, TrainingState};
 use crate::model::{self, Model};
+use crate::objective::{Calibration, Objective};
 use crate::sampling::Frequencies;
 use crate::train::adam::{AdamConfig, AdamState, Moments};
 use crate::train::ridge::Statistics;
 use crate::train::sgd::{Iterate, SgdState, Window};
-use crate::train::{Objective, Weights};
+use crate::train::{LeastSquares, Weights};
 
 /// The frequencies were padded to a multiple of this.
 const PADDING: usize = 16;
@@ -56,8 +56,8 @@ impl TrainingState {
         let reader = Reader { arrays, n_columns: center.len(), count, width, n_outputs };
         let [filled, dimension, weight_unit, penalty, radius, fit_intercept, seed, certainty] =
             reader.scalars("settings")?;
-        let objective =
-            Objective { penalty, radius, fit_intercept: fit_intercept > 0.0, lifts_rare: false };
+        let least_squares =
+            LeastSquares { penalty, radius, fit_intercept: fit_intercept > 0.0, lifts_rare: false };
         let sentinels = reader.get("sentinels", |length| length % 3 == 0)?.as_chunks().0;
         let sentinel = |&[column, value, stand_in]: &[f64; 3]| Sentinel {
             column: column as usize,
@@ -78,7 +78,7 @@ impl TrainingState {
         } else if arrays.contains_key("sgd") {
             OptimizerState::Sgd(reader.sgd()?)
         } else {
-            OptimizerState::Adam(reader.adam(dimension, objective.fit_intercept)?)
+            OptimizerState::Adam(reader.adam(dimension, least_squares.fit_intercept)?)
         };
         let spread = |&gain: &f64| if gain > 0.0 { 1.0 / gain } else { 0.0 };
         let state = Self {
@@ -86,12 +86,14 @@ impl TrainingState {
             encoding,
             dimension,
             weight_unit,
-            loss: Loss::Log { totals: vec![CLASS_TOTAL; model.n_classes()] },
-            objective,
+            objective: Objective::Classes { totals: vec![CLASS_TOTAL; model.n_classes()] },
+            least_squares,
             seed: seed as u32,
             calibration: Calibration { certainty },
             optimizer,
             warm_up: None,
+            drift: Default::default(),
+            background: None,
         };
         state.validate(model).map(|()| state)
     }

@@ -3,29 +3,31 @@
 use crate::data::kept::KeptRows;
 use crate::data::seen::SeenRows;
 use crate::encode::Novelty;
+use crate::encode::background::{Background, Marginal};
 use crate::encode::block::Encoding;
 use crate::encode::bounds::Bounds;
 use crate::encode::sentinel::Sentinel;
 use crate::encode::target::TargetScale;
 use crate::estimator::Fit;
-use crate::estimator::features::Features;
-use crate::estimator::state::{OptimizerState, TrainingState};
+use crate::estimator::fourier::features::Features;
+use crate::estimator::fourier::state::{OptimizerState, TrainingState};
+use crate::estimator::fourier::warm_up::WarmUp;
 use crate::estimator::tabular::TabularFit;
 use crate::estimator::tabular::state::{Members, TabularState};
 use crate::estimator::tabular::stream::Stream;
 use crate::estimator::tabular::warm_up::WarmUp as TabularWarmUp;
-use crate::estimator::warm_up::WarmUp;
-use crate::loss::Loss;
-use crate::loss::calibrate::Calibration;
 use crate::model::{FeatureMap, Model, TabularModel};
+use crate::objective::Calibration;
+use crate::objective::{Loss, Objective, TargetDrift};
+use crate::search::tabular::TabularTrial;
 use crate::search::tabular::presets::MapKind;
-use crate::search::tabular::trials::TabularTrial;
 use crate::search::{Log, Trial};
-use crate::train::Objective;
+use crate::train::LeastSquares;
 use crate::train::adam::AdamState;
 use crate::train::ridge::Statistics;
 use crate::train::sgd::SgdState;
 use crate::train::tabular::{MemberRecord, MemberState};
+use serde::{Deserialize, Serialize};
 
 layout! {
     struct KeptRows {
@@ -89,12 +91,18 @@ layout! {
         dimension: f64,
         spreads: Vec<f64>,
         weight_unit: f64,
-        loss: Loss,
+        #[serde(rename = "loss")]
         objective: Objective,
+        #[serde(rename = "objective")]
+        least_squares: LeastSquares,
         seed: u32,
         calibration: Calibration,
         optimizer: OptimizerState,
         warm_up: Option<WarmUp>,
+        #[serde(default, skip_serializing_if = "TargetDrift::is_default")]
+        drift: TargetDrift,
+        #[serde(default)]
+        background: Option<Background>,
     }
 
     struct TabularFit {
@@ -109,7 +117,8 @@ layout! {
     enum Members { Fitted(Vec<MemberRecord>), Streaming(Stream) }
 
     struct TabularState {
-        loss: Loss,
+        #[serde(rename = "loss")]
+        objective: Objective,
         target: TargetScale,
         weight_unit: f64,
         n_rows: usize,
@@ -118,6 +127,12 @@ layout! {
         warm_up: Option<TabularWarmUp>,
         #[serde(default, skip_serializing_if = "SeenRows::is_empty")]
         seen: SeenRows,
+        #[serde(default)]
+        tolerance: Option<f64>,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        later_offsets: Vec<f32>,
+        #[serde(default)]
+        background: Option<Background>,
     }
 
     struct Stream {
@@ -127,6 +142,8 @@ layout! {
         novelty: Novelty,
         calibration: Calibration,
         held_out_temperature: f64,
+        #[serde(default, skip_serializing_if = "TargetDrift::is_default")]
+        drift: TargetDrift,
     }
 
     struct TabularWarmUp { rows: KeptRows, categorical: Vec<u32>, since_fit: usize }
@@ -141,7 +158,7 @@ layout! {
 
     struct Calibration { certainty: f64 }
 
-    enum Loss { Log { totals: Vec<f64> }, Squared }
+    struct TargetDrift { waiting: Vec<f64>, jumps: f64, calm_rows: f64, calm_spread: f64 }
 
     struct Trial {
         refined: bool,
@@ -155,6 +172,8 @@ layout! {
         n_columns: usize,
         metric: f64,
         loss: f64,
+        #[serde(default = "not_recorded")]
+        error: f64,
     }
 
     struct Log { trials: Vec<Trial>, chosen: Option<usize> }
@@ -167,7 +186,83 @@ layout! {
         n_components: usize,
         passes: f64,
         metric: f64,
-        loss: f64,
+        #[serde(rename = "loss")]
+        error: f64,
         n_members: usize,
+    }
+}
+
+fn not_recorded() -> f64 {
+    f64::NAN
+}
+
+#[derive(Serialize, Deserialize)]
+enum StoredObjective {
+    Log { totals: Vec<f64> },
+    Squared,
+    Regression(Loss),
+}
+
+converted!(Objective => StoredObjective);
+
+impl From<&Objective> for StoredObjective {
+    fn from(objective: &Objective) -> Self {
+        match objective.clone() {
+            Objective::Classes { totals } => Self::Log { totals },
+            Objective::Values(Loss::SquaredError) => Self::Squared,
+            Objective::Values(loss) => Self::Regression(loss),
+        }
+    }
+}
+
+impl From<StoredObjective> for Objective {
+    fn from(stored: StoredObjective) -> Self {
+        match stored {
+            StoredObjective::Log { totals } => Self::Classes { totals },
+            StoredObjective::Squared => Self::Values(Loss::SquaredError),
+            StoredObjective::Regression(loss) => Self::Values(loss),
+        }
+    }
+}
+
+/// A [`Background`], with its columns end to end.
+#[derive(Serialize, Deserialize)]
+struct FlatBackground {
+    /// For each column, its points and the values in each of those.
+    n_points: Vec<u16>,
+    widths: Vec<u8>,
+    values: Vec<f64>,
+    shares: Vec<f32>,
+    weight: f64,
+}
+
+converted!(Background => FlatBackground);
+
+impl From<&Background> for FlatBackground {
+    fn from(Background { columns, weight }: &Background) -> Self {
+        Self {
+            n_points: columns.iter().map(|own| own.shares.len() as u16).collect(),
+            widths: columns.iter().map(|own| (own.values.len() / own.shares.len()) as u8).collect(),
+            values: columns.iter().flat_map(|own| &own.values).copied().collect(),
+            shares: columns.iter().flat_map(|own| &own.shares).copied().collect(),
+            weight: *weight,
+        }
+    }
+}
+
+impl TryFrom<FlatBackground> for Background {
+    type Error = &'static str;
+
+    fn try_from(flat: FlatBackground) -> Result<Self, Self::Error> {
+        let (mut values, mut shares) = (&flat.values[..], &flat.shares[..]);
+        let column = |(&count, &width): (&u16, &u8)| {
+            let values = values.split_off(..usize::from(count) * usize::from(width))?.to_vec();
+            Some(Marginal { values, shares: shares.split_off(..count.into())?.to_vec() })
+        };
+        let columns: Option<_> = flat.n_points.iter().zip(&flat.widths).map(column).collect();
+        Ok(Self {
+            columns: columns.ok_or("its summary of the rows is cut short")?,
+            weight: flat.weight,
+        })
     }
 }

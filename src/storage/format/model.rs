@@ -4,10 +4,10 @@ use crate::encode::PositionEncoder;
 use crate::encode::maps::Maps;
 use crate::encode::sentinel::Substitution;
 use crate::error::Error;
-use crate::loss::link::Link;
 use crate::model::tabular::TabularModel;
 use crate::model::tabular::ensemble::{Ensemble, Member};
 use crate::model::{FeatureMap, Model, Scorer};
+use crate::objective::Link;
 use serde::{Deserialize, Serialize};
 use std::sync::OnceLock;
 
@@ -16,7 +16,11 @@ layout! {
 
     struct Substitution { column: usize, low: f64, high: f64, replacement: f64 }
 
-    enum Link { Softmax { temperature: f64 }, Identity { offset: f64, scale: f64 } }
+    enum Link {
+        Softmax { temperature: f64 },
+        Identity { offset: f64, scale: f64 },
+        Log { offset: f64, scale: f64 },
+    }
 
     struct Member { maps: Maps, frequencies: Vec<f32>, coefficients: Vec<f32> }
 

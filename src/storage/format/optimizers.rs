@@ -4,8 +4,10 @@ use crate::encode::Maps;
 use crate::error::Error;
 use crate::model;
 use crate::sampling::Frequencies;
-use crate::train::Objective;
+use crate::simd::Matrix;
+use crate::train::LeastSquares;
 use crate::train::Weights;
+use crate::train::adam::Whitening;
 use crate::train::adam::config::AdamConfig;
 use crate::train::adam::state::{AdamState, Moments};
 use crate::train::ridge::Statistics;
@@ -33,7 +35,7 @@ layout! {
 
     struct Moments { weights: Weights, mean: Weights, square: Weights, steps: usize }
 
-    struct Objective { penalty: f64, radius: f64, fit_intercept: bool, lifts_rare: bool }
+    struct LeastSquares { penalty: f64, radius: f64, fit_intercept: bool, lifts_rare: bool }
 
     struct Window { steps: u64, start: u64, split: u64 }
 
@@ -156,5 +158,35 @@ impl TryFrom<PackedStatistics> for Statistics {
             column.iter_mut().zip(&mut sums).for_each(|(entry, sum)| *entry = sum);
         }
         Ok(statistics)
+    }
+}
+
+layout! {
+    struct Whitening { map: Matrix, inverse: Matrix }
+}
+
+/// A [`Matrix`], one row after another.
+#[derive(Serialize, Deserialize)]
+struct PlainMatrix {
+    width: usize,
+    values: Vec<f32>,
+}
+
+converted!(Matrix => PlainMatrix);
+
+impl From<&Matrix> for PlainMatrix {
+    fn from(matrix: &Matrix) -> Self {
+        Self { width: matrix.width(), values: matrix.values().to_vec() }
+    }
+}
+
+impl TryFrom<PlainMatrix> for Matrix {
+    type Error = Error;
+
+    fn try_from(PlainMatrix { width, values }: PlainMatrix) -> Result<Self, Error> {
+        match width > 0 && values.len().is_multiple_of(width) {
+            true => Ok(Self::from_values(&values, width)),
+            false => Err(Error::damaged("a matrix has no whole rows")),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! What the user set.
 
+use crate::objective::Loss;
 use crate::parameters::Ablation;
 use crate::parameters::{Gamma, Parameters, Sampler, Solver, TabularParameters};
 use crate::quantum::Simulator;
@@ -12,6 +13,15 @@ layout! {
     enum Sampler { Leverage, Quantum(Simulator), Plain }
 
     enum Solver { Sgd, Ridge }
+    enum Loss {
+        SquaredError,
+        AbsoluteError,
+        Huber,
+        Poisson,
+        Gamma,
+        Tweedie { power: f64 },
+        Quantile(Vec<f64>),
+    }
 
     #[serde(default, bound = "")]
     struct Parameters {
@@ -28,6 +38,7 @@ layout! {
         shuffle: bool,
         fit_intercept: bool,
         seed: u64,
+        loss: Loss,
     }
 
     #[serde(default, bound = "")]
@@ -38,6 +49,10 @@ layout! {
         sampler: Sampler,
         max_iter: Option<usize>,
         seed: u64,
+        loss: Loss,
+        text: Option<Vec<bool>>,
+        time_column: Option<usize>,
+        monotonic: Vec<i8>,
         #[serde(skip)]
         ablation: Ablation,
     }

@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use super::{AdamConfig, StepRate};
+use crate::data::Outcomes;
 use crate::encode::{Block, Table};
 use crate::random::Seed;
 use crate::simd::{self, Matrix, Sparse};
@@ -38,12 +39,24 @@ impl Masks {
     }
 }
 
+/// One shard's parameters, and the gradient in each. That in the frequencies lacks a factor of 2π.
+#[derive(Debug)]
+pub(crate) struct ShardGradient<'a> {
+    pub frequencies: &'a Matrix,
+    pub coefficients: &'a Matrix,
+    pub in_frequencies: &'a mut Matrix,
+    pub in_coefficients: &'a mut Matrix,
+}
+
 /// Where a step's rows come from. A source with parameters of its own trains them through the
 /// methods that do nothing by default.
 pub(crate) trait BatchSource {
     /// Fills `batch.block` with z for the rows `places`, then with zeros up to `height` rows,
-    /// and adds the rows' targets and weights.
+    /// and `batch.outcomes` likewise.
     fn load(&mut self, places: &[u32], height: usize, batch: &mut Batch);
+
+    /// Sees one shard's parameters, before the scores are known.
+    fn add_waves(&mut self, _frequencies: &Matrix, _coefficients: &Matrix) {}
 
     /// Adds its own part to `scores`, which have a row for each output.
     fn add_scores(&mut self, _scores: &mut Matrix) {}
@@ -53,8 +66,8 @@ pub(crate) trait BatchSource {
     /// over the shards, are the gradient in z.
     fn add_phase_gradient(&mut self, _gradient: &Matrix, _frequencies: &Matrix) {}
 
-    /// Takes the gradient in one shard's `frequencies`, where the rows are dense.
-    fn add_frequency_gradient(&mut self, _gradient: &Matrix, _frequencies: &Matrix) {}
+    /// Takes the gradient in one shard's parameters, and may add to it. The rows are dense.
+    fn add_shard_gradient(&mut self, _errors: &Matrix, _shard: &mut ShardGradient) {}
 
     /// Ends a step. `errors` is the gradient in the scores, and `rate` the step's share of the
     /// full rates.
@@ -63,17 +76,8 @@ pub(crate) trait BatchSource {
 
 impl BatchSource for &Table {
     fn load(&mut self, places: &[u32], height: usize, batch: &mut Batch) {
-        batch.targets.extend(places.iter().map(|&i| self.targets[i as usize]));
-        batch.weights.extend(places.iter().map(|&i| self.weights[i as usize]));
-        let (source, block) = (&self.block, &mut batch.block);
-        block.is_sparse = source.is_sparse;
-        if source.is_sparse {
-            block.sparse.clear();
-            places.iter().for_each(|&i| block.sparse.push_slice(source.sparse.row(i as usize)));
-            (places.len()..height).for_each(|_| block.sparse.push_slice(&[]));
-        } else {
-            simd::gather(&source.dense, places, height, &mut block.dense);
-        }
+        batch.outcomes.gather(&self.outcomes, places, height);
+        batch.block.gather(&self.block, places, height);
     }
 }
 
@@ -81,8 +85,7 @@ impl BatchSource for &Table {
 #[derive(Debug, Default)]
 pub(crate) struct Batch {
     pub block: Block,
-    pub targets: Vec<f32>,
-    pub weights: Vec<f32>,
+    pub outcomes: Outcomes,
     /// The block's dense rows, clipped.
     pub(super) clipped: Matrix,
     /// The columns that the block's sparse rows touch, and those columns, clipped.
@@ -101,11 +104,7 @@ impl Batch {
     /// Takes the rows `places` of `source`. Rows of no weight fill a short batch.
     pub(super) fn load(&mut self, source: &mut impl BatchSource, places: &[u32]) {
         let height = places.len().next_multiple_of(2 * simd::LANES);
-        self.targets.clear();
-        self.weights.clear();
         source.load(places, height, self);
-        self.targets.resize(height, 0.0);
-        self.weights.resize(height, 0.0);
         if self.block.is_sparse {
             self.block.sparse.transpose(&mut self.slots, &mut self.columns, &mut self.by_column);
             self.by_column.values_mut().for_each(|z| *z = z.clamp(-FARTHEST, FARTHEST));
@@ -116,7 +115,7 @@ impl Batch {
 
     /// Starts the scores at `intercept`.
     pub(super) fn reset_scores(&mut self, intercept: &[f32]) {
-        self.errors.reshape(intercept.len(), self.targets.len());
+        self.errors.reshape(intercept.len(), self.outcomes.len());
         self.errors.rows_mut().zip(intercept).for_each(|(row, &intercept)| row.fill(intercept));
     }
 }

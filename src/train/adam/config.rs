@@ -52,7 +52,7 @@ impl Schedule {
     }
 
     /// At `step` of a run of `n_steps`, when the optimiser has taken `age` steps in all.
-    pub(super) fn rate(&self, step: usize, n_steps: usize, age: usize) -> StepRate {
+    pub fn rate(&self, step: usize, n_steps: usize, age: usize) -> StepRate {
         let share = match *self {
             Self::Annealed { peak, from, to } => {
                 let done = from + (to - from) * (step as f32 + 0.5) / n_steps as f32;

@@ -17,7 +17,7 @@ use std::sync::{Mutex, PoisonError};
 
 use all_reduce::AllReduce;
 use batch::Masks;
-pub(crate) use batch::{Batch, BatchSource};
+pub(crate) use batch::{Batch, BatchSource, ShardGradient};
 pub(crate) use config::{AdamConfig, Schedule, StepRate};
 pub(crate) use shard::Parameter;
 use shard::Shard;
@@ -25,11 +25,11 @@ pub(crate) use state::{AdamState, Moments};
 pub(crate) use whiten::Whitening;
 use worker::Worker;
 
-use super::{Feed, Passes, Weights};
+use super::{Passes, Weights};
 use crate::context::Context;
-use crate::encode::Table;
+use crate::encode::{Feed, Table};
 use crate::error::{Result, require_memory};
-use crate::loss::Loss;
+use crate::objective::Objective;
 use crate::random::Seed;
 use crate::sampling::Frequencies;
 use crate::simd::{self, Matrix};
@@ -59,8 +59,8 @@ pub(crate) struct Run {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Segment {
     pub visits: usize,
-    /// Of the predictions, summed over the visits.
-    pub squared_error: f64,
+    /// Summed over the visits; zero unless the trainer measures it.
+    pub loss: f64,
 }
 
 /// Weights in training.
@@ -69,12 +69,14 @@ pub(crate) struct AdamTrainer<'a> {
     shards: Vec<Shard>,
     intercept: Parameter,
     pub config: AdamConfig,
-    loss: &'a Loss,
+    objective: &'a Objective,
     whitening: Option<&'a Whitening>,
     masks: Masks,
     segments_alone: usize,
     /// The steps since the moments were zero.
     pub steps: usize,
+    /// Whether a run reports its loss, which costs a few percent of its time.
+    pub measures_loss: bool,
 }
 
 impl<'a> AdamTrainer<'a> {
@@ -82,25 +84,25 @@ impl<'a> AdamTrainer<'a> {
     pub fn new(
         start: Weights,
         config: AdamConfig,
-        loss: &'a Loss,
+        objective: &'a Objective,
         whitening: Option<&'a Whitening>,
         seed: Seed,
     ) -> Result<Self> {
         require_memory("refinement", "n_components", 8 * start.bytes())?;
-        Self::resume(Moments::new(start), config, loss, whitening, seed)
+        Self::resume(Moments::new(start), config, objective, whitening, seed)
     }
 
     /// Like [`new`](Self::new), from where another trainer stopped.
     pub fn resume(
         moments: Moments,
         config: AdamConfig,
-        loss: &'a Loss,
+        objective: &'a Objective,
         whitening: Option<&'a Whitening>,
         seed: Seed,
     ) -> Result<Self> {
         // Even a small model has two shards, for two threads.
         let shard_width = if moments.weights.frequencies.matrix.width() >= 128 { 64 } else { 32 };
-        Self::sharded(shard_width, moments, config, loss, whitening, seed)
+        Self::sharded(shard_width, moments, config, objective, whitening, seed)
     }
 
     /// Like [`resume`](Self::resume), in shards of `shard_width` frequencies.
@@ -108,7 +110,7 @@ impl<'a> AdamTrainer<'a> {
         shard_width: usize,
         Moments { mut weights, mean, square, steps }: Moments,
         config: AdamConfig,
-        loss: &'a Loss,
+        objective: &'a Objective,
         whitening: Option<&'a Whitening>,
         seed: Seed,
     ) -> Result<Self> {
@@ -147,9 +149,10 @@ impl<'a> AdamTrainer<'a> {
             intercept: parameter(&intercept),
             masks: Masks::new(&config, shard_width, seed),
             config,
-            loss,
+            objective,
             whitening,
             segments_alone: 0,
+            measures_loss: false,
             steps,
         })
     }
@@ -165,8 +168,8 @@ impl<'a> AdamTrainer<'a> {
     ) -> Result<()> {
         let (rate, whitening) = (self.rates(schedule, passes.remaining()), self.whitening);
         let mut train = |table: &Table, order: &[u32]| {
-            let squared_error = self.train_on_team(table, order, &rate, context)?;
-            observe(self, Segment { visits: order.len(), squared_error });
+            let loss = self.train_on_team(table, order, &rate, context)?;
+            observe(self, Segment { visits: order.len(), loss });
             Ok(())
         };
         match input {
@@ -179,7 +182,7 @@ impl<'a> AdamTrainer<'a> {
     }
 
     /// Each step's rate in a run of `n_visits` that starts now, from the count of all steps.
-    pub fn rates(
+    fn rates(
         &self,
         schedule: Schedule,
         n_visits: usize,
@@ -189,7 +192,7 @@ impl<'a> AdamTrainer<'a> {
     }
 
     /// Takes a step on each batch of the rows `order` of `source`, on this thread. Returns the
-    /// summed squared error of their predictions.
+    /// summed loss.
     pub fn train(
         &mut self,
         source: &mut impl BatchSource,
@@ -235,16 +238,28 @@ impl<'a> AdamTrainer<'a> {
         dispatch: impl FnOnce(&Worker, &mut [Shard], &Parameter) -> Result<(Parameter, f64)>,
     ) -> Result<f64> {
         let all_reduce = &AllReduce::new(self.shards.len());
-        let (config, loss, masks, first_step) = (&self.config, self.loss, &self.masks, self.steps);
-        let worker = Worker { order, rate, first_step, config, loss, masks, all_reduce, context };
-        let squared_error;
-        (self.intercept, squared_error) = dispatch(&worker, &mut self.shards, &self.intercept)?;
+        let (config, objective, masks, first_step) =
+            (&self.config, self.objective, &self.masks, self.steps);
+        let measures_loss = self.measures_loss;
+        let worker = Worker {
+            order,
+            rate,
+            first_step,
+            measures_loss,
+            config,
+            objective,
+            masks,
+            all_reduce,
+            context,
+        };
+        let loss;
+        (self.intercept, loss) = dispatch(&worker, &mut self.shards, &self.intercept)?;
         self.segments_alone = match all_reduce.was_crowded() {
             true => SEGMENTS_ALONE,
             false => self.segments_alone.saturating_sub(1),
         };
         self.steps += order.len().div_ceil(self.config.batch);
-        Ok(squared_error)
+        Ok(loss)
     }
 
     /// Adds `offsets` to the intercept.
@@ -272,7 +287,7 @@ impl<'a> AdamTrainer<'a> {
     /// Joins one `part` of every shard's parameters.
     fn join(&self, part: impl Fn(&Parameter) -> &Matrix) -> Weights {
         let total: usize = self.shards.iter().map(Shard::width).sum();
-        let n_outputs = self.loss.n_outputs();
+        let n_outputs = self.objective.n_outputs();
         let mut matrix = Matrix::zeros(self.shards[0].frequencies.values.height(), total);
         let mut coefficients = Matrix::zeros(n_outputs, 2 * total);
         let mut first = 0;

@@ -1,6 +1,6 @@
 //! A slice of the frequencies, with their coefficients: what one thread updates alone.
 
-use super::{AdamConfig, Batch, BatchSource, StepRate};
+use super::{AdamConfig, Batch, BatchSource, ShardGradient, StepRate};
 use crate::simd::{self, Adam, Matrix};
 
 /// Trained values, with the running mean and mean square of their gradient.
@@ -48,6 +48,7 @@ impl Parameter {
 pub(super) struct Scratch {
     phases: Matrix,
     gradient: Matrix,
+    in_coefficients: Matrix,
 }
 
 #[derive(Debug, Clone)]
@@ -103,7 +104,7 @@ impl Shard {
     ) {
         let frequency_step = rate.adam(config.frequency_rate, config.frequency_decay);
         let coefficient_step = rate.adam(config.coefficient_rate, config.coefficient_decay);
-        let Scratch { phases, gradient } = scratch;
+        let Scratch { phases, gradient, in_coefficients } = scratch;
         let errors = batch.errors.view();
         simd::phase_gradient(
             errors.transposed(),
@@ -112,8 +113,7 @@ impl Shard {
             phases,
         );
         source.add_phase_gradient(phases, &self.frequencies.values);
-        simd::product(errors, self.features.view(), gradient);
-        self.coefficients.update(coefficient_step, gradient);
+        simd::product(errors, self.features.view(), in_coefficients);
 
         if batch.block.is_sparse {
             // Only the columns in the batch move, which keeps the cost with the non-zeros.
@@ -131,8 +131,16 @@ impl Shard {
             }
         } else {
             simd::product(batch.clipped.view().transposed(), phases.view(), gradient);
-            source.add_frequency_gradient(gradient, &self.frequencies.values);
+            let (frequencies, coefficients) = (&self.frequencies.values, &self.coefficients.values);
+            let mut shard = ShardGradient {
+                frequencies,
+                coefficients,
+                in_frequencies: gradient,
+                in_coefficients,
+            };
+            source.add_shard_gradient(&batch.errors, &mut shard);
             self.frequencies.update(frequency_step, gradient);
         }
+        self.coefficients.update(coefficient_step, in_coefficients);
     }
 }

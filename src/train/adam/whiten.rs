@@ -81,6 +81,13 @@ impl Whitening {
         Some(Self { map: symmetric(1), inverse: symmetric(-1) })
     }
 
+    /// Whether it is for rows of `n_columns`.
+    #[cfg(feature = "python")]
+    pub fn suits(&self, n_columns: usize) -> bool {
+        let shape = (n_columns, simd::padded(n_columns));
+        [&self.map, &self.inverse].iter().all(|own| (own.height(), own.width()) == shape)
+    }
+
     /// Moves `rows` to the new coordinates.
     pub fn apply(&self, rows: &mut Matrix) {
         let mut mapped = Matrix::default();

@@ -6,8 +6,8 @@ use super::shard::{Parameter, Scratch, Shard};
 use super::{AdamConfig, Batch, BatchSource, StepRate};
 use crate::context::Context;
 use crate::error::Result;
-use crate::loss::Loss;
-use crate::simd::{self, Matrix};
+use crate::objective::Objective;
+use crate::simd::Matrix;
 
 /// What the threads share while they train on one segment of a run.
 pub(super) struct Worker<'a> {
@@ -16,8 +16,9 @@ pub(super) struct Worker<'a> {
     /// Each step's rate, from the optimiser's count of steps.
     pub rate: &'a (dyn Fn(usize) -> StepRate + Sync),
     pub first_step: usize,
+    pub measures_loss: bool,
     pub config: &'a AdamConfig,
-    pub loss: &'a Loss,
+    pub objective: &'a Objective,
     pub masks: &'a Masks,
     pub all_reduce: &'a AllReduce,
     pub context: &'a Context,
@@ -25,7 +26,7 @@ pub(super) struct Worker<'a> {
 
 impl Worker<'_> {
     /// Trains the shards from number `first` on. Returns the new intercept and the summed
-    /// squared error of the predictions, which are the same on every thread.
+    /// loss, which only the thread of the first shard measures.
     pub fn run(
         &self,
         source: &mut impl BatchSource,
@@ -34,10 +35,10 @@ impl Worker<'_> {
         mut intercept: Parameter,
     ) -> Result<(Parameter, f64)> {
         let seat = self.all_reduce.seat();
-        let (config, n_outputs) = (self.config, self.loss.n_outputs());
+        let (config, n_outputs) = (self.config, self.objective.n_outputs());
         let mut batch = Batch::new(shards[0].frequencies.values.height());
         let mut intercept_gradient = Matrix::zeros(1, intercept.values.width());
-        let (mut scratch, mut squared_error) = (Scratch::default(), 0.0);
+        let (mut scratch, mut loss) = (Scratch::default(), 0.0);
         for (turn, places) in self.order.chunks(config.batch).enumerate() {
             self.context.check()?;
             let step = self.first_step + turn;
@@ -46,13 +47,16 @@ impl Worker<'_> {
                 let mask = self.masks.mask(step * 67 + index, batch.block.height() * shard.width());
                 let forward = |out: &mut Matrix| shard.forward(&batch, mask, &mut scratch, out);
                 self.all_reduce.post(index, turn, forward);
+                source.add_waves(&shard.frequencies.values, &shard.coefficients.values);
             }
             batch.reset_scores(&intercept.values.values()[..n_outputs]);
-            let Batch { errors, targets, weights, .. } = &mut batch;
+            let Batch { errors, outcomes, .. } = &mut batch;
             source.add_scores(errors);
             self.all_reduce.collect(turn, errors)?;
-            self.loss.differentiate(errors, targets, weights, config.smoothing);
-            squared_error += f64::from(simd::dot_and_norm(errors.values(), errors.values()).1);
+            if self.measures_loss && first == 0 {
+                loss += self.objective.values(errors, outcomes).sum::<f64>();
+            }
+            self.objective.differentiate(errors, outcomes, config.smoothing);
 
             let rate = (self.rate)(step);
             for shard in shards.iter_mut().rev() {
@@ -66,6 +70,6 @@ impl Worker<'_> {
             intercept.update(rate.adam(config.intercept_rate, 0.0), &intercept_gradient);
         }
         seat.finish();
-        Ok((intercept, squared_error))
+        Ok((intercept, loss))
     }
 }

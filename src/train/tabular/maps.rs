@@ -2,11 +2,12 @@
 
 use rand::RngExt;
 
+use super::monotone::SlopeTerm;
 use super::tables::{TableConfig, TableTrainer};
 use crate::encode::{Grid, Maps, Table, look_up_sparse};
 use crate::random::{Generator, Seed};
 use crate::simd::{self, Cells, Matrix, Sparse};
-use crate::train::adam::{Batch, BatchSource, Parameter, StepRate, Whitening};
+use crate::train::adam::{Batch, BatchSource, Parameter, ShardGradient, StepRate, Whitening};
 
 /// Noise is made once, and read from one of this many shifting places.
 const NOISE_PLACES: usize = 4096;
@@ -45,6 +46,7 @@ pub(super) struct MapTrainer<'a> {
     inputs: TableTrainer<'a>,
     additive: TableTrainer<'a>,
     gains: Parameter,
+    slopes: SlopeTerm,
     frozen: Vec<u32>,
     grids: &'a [Grid],
     config: MapConfig,
@@ -82,7 +84,9 @@ impl<'a> MapTrainer<'a> {
         let (anchor, zeros) = (anchor.side_by_side(grids), sums.zeros_like(|_| false));
         let gain_gradient = Matrix::zeros(1, simd::padded(width));
         Self {
-            inputs: TableTrainer::new(tables, anchor, grids, config.inputs, |field| learns[field]),
+            inputs: TableTrainer::new(tables, anchor, grids, config.inputs, |field| learns[field])
+                .rising(),
+            slopes: SlopeTerm::new(&inputs, grids),
             additive: TableTrainer::new(sums, zeros, grids, config.additive, |_| true),
             gains: Parameter::new(Matrix::from_fn(1, simd::padded(width), |_, _| 1.0)),
             noise: (0..n_noises).map(|_| generator.random_range(-reach..reach)).collect(),
@@ -129,6 +133,11 @@ impl BatchSource for MappedRows<'_, '_> {
         simd::scale_columns(block.dense.values_mut(), gains, noise);
         whitening.inspect(|whitening| whitening.apply(&mut block.dense));
         step.z_gradient.reshape(0, 0);
+        self.maps.slopes.load(&block.dense);
+    }
+
+    fn add_waves(&mut self, frequencies: &Matrix, coefficients: &Matrix) {
+        self.maps.slopes.add_waves(frequencies, coefficients);
     }
 
     fn add_scores(&mut self, scores: &mut Matrix) {
@@ -136,6 +145,7 @@ impl BatchSource for MappedRows<'_, '_> {
         if !additive.tables.strips().is_empty() {
             simd::add_lookups(&additive.tables, &step.cells, scores);
         }
+        self.maps.slopes.add_scores(scores);
         for (scores, shift) in scores.rows_mut().zip(self.shift) {
             scores.iter_mut().for_each(|score| *score += shift);
         }
@@ -155,16 +165,19 @@ impl BatchSource for MappedRows<'_, '_> {
         simd::descend(z_gradient.values_mut(), 0.0, -1.0, scratch.values());
     }
 
-    fn add_frequency_gradient(&mut self, gradient: &Matrix, frequencies: &Matrix) {
+    fn add_shard_gradient(&mut self, errors: &Matrix, shard: &mut ShardGradient) {
+        self.maps.slopes.add_shard_gradient(errors, shard);
         if self.maps.config.gain_rate > 0.0 {
-            simd::add_row_dots(gradient, frequencies, self.maps.step.gain_gradient.values_mut());
+            let sums = self.maps.step.gain_gradient.values_mut();
+            simd::add_row_dots(shard.in_frequencies, shard.frequencies, sums);
         }
     }
 
     fn update(&mut self, errors: &Matrix, rate: StepRate) {
-        let MapTrainer { inputs, additive, gains, config, step, .. } = &mut *self.maps;
+        let MapTrainer { inputs, additive, gains, slopes, config, step, .. } = &mut *self.maps;
         // The gains are left out of the tables' gradient, whose scale does not matter.
         if !inputs.is_fixed() {
+            slopes.add_z_gradient(errors, &mut step.z_gradient);
             inputs.update(&step.cells, &mut step.z_gradient, rate.share());
         }
         if !additive.is_fixed() {

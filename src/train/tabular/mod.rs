@@ -1,24 +1,26 @@
 //! Training one member of a tabular model: the Adam trainer, behind column maps that learn.
 
-mod decoys;
+mod centring;
+mod jobs;
 pub(crate) mod maps;
+mod monotone;
 mod problem;
 pub(crate) mod state;
 pub(crate) mod tables;
 
+pub(crate) use jobs::{Job, Visits, train_together};
+use maps::MapTrainer;
 pub(crate) use maps::{MapConfig, MapStart};
-use maps::{MapTrainer, MappedRows};
 pub(crate) use problem::TabularProblem;
 pub(crate) use state::{MemberRecord, MemberState};
 pub(crate) use tables::TableConfig;
 
 use super::Weights;
-use super::adam::{AdamConfig, AdamTrainer, Moments, Run, Schedule, Segment, StepRate, Whitening};
-use crate::context::Context;
-use crate::encode::{Grid, Table};
+use super::adam::{AdamConfig, AdamTrainer, Moments, Whitening};
+use crate::encode::Grid;
 use crate::error::Result;
-use crate::loss::Loss;
 use crate::model::{Ensemble, Member};
+use crate::objective::Objective;
 use crate::random::Seed;
 
 /// A member has one thread, so its shards are as wide as the first cache allows.
@@ -40,7 +42,8 @@ pub(crate) struct MemberTrainer<'a> {
     /// the frequencies and the maps. Adding this to the scores in training undoes the bias.
     shift: Vec<f32>,
     /// The number of its frequency values, which a step's time follows.
-    pub size: usize,
+    size: usize,
+    grids: &'a [Grid],
 }
 
 impl<'a> MemberTrainer<'a> {
@@ -49,55 +52,25 @@ impl<'a> MemberTrainer<'a> {
         maps: MapStart,
         config: MemberConfig,
         grids: &'a [Grid],
-        loss: &'a Loss,
+        objective: &'a Objective,
         whitening: Option<&'a Whitening>,
         seed: Seed,
     ) -> Result<Self> {
         let size = weights.frequencies.matrix.values().len();
         let (start, batch) = (Moments::new(weights), config.adam.batch);
         Ok(Self {
-            adam: AdamTrainer::sharded(SHARD_WIDTH, start, config.adam, loss, whitening, seed)?,
+            adam: AdamTrainer::sharded(
+                SHARD_WIDTH,
+                start,
+                config.adam,
+                objective,
+                whitening,
+                seed,
+            )?,
             maps: MapTrainer::new(maps, grids, config.maps, batch, whitening, seed.child(0)),
-            shift: loss.oversampling_shift(),
+            shift: objective.oversampling_shift(),
             size,
-        })
-    }
-
-    /// Takes a step on each batch of the run's visits to `positions`, and calls `observe` after
-    /// each segment of them.
-    pub fn run(
-        &mut self,
-        positions: &Table,
-        Run { passes, schedule, stretch }: Run,
-        context: &Context,
-        mut observe: impl FnMut(Segment),
-    ) -> Result<()> {
-        let rate = self.rates(schedule, passes.remaining());
-        let mut train = |order: Vec<u32>| self.train(positions, &order, &rate, context);
-        passes.segments(stretch).try_for_each(|order| train(order).map(&mut observe))
-    }
-
-    /// Each step's rate in a run of `n_visits` that starts now.
-    pub fn rates(
-        &self,
-        schedule: Schedule,
-        n_visits: usize,
-    ) -> impl Fn(usize) -> StepRate + Sync + use<> {
-        self.adam.rates(schedule, n_visits)
-    }
-
-    /// Takes a step on each batch of the rows `order` of `positions`.
-    pub fn train(
-        &mut self,
-        positions: &Table,
-        order: &[u32],
-        rate: &(dyn Fn(usize) -> StepRate + Sync),
-        context: &Context,
-    ) -> Result<Segment> {
-        let rows = &mut MappedRows { maps: &mut self.maps, positions, shift: &self.shift };
-        Ok(Segment {
-            visits: order.len(),
-            squared_error: self.adam.train(rows, order, rate, context)?,
+            grids,
         })
     }
 
@@ -114,6 +87,9 @@ impl<'a> MemberTrainer<'a> {
             frequencies: weights.unpadded_frequencies().collect(),
             coefficients: weights.interleaved().collect(),
         };
-        Ensemble { members: vec![member], additive, intercept: weights.intercept }
+        let mut ensemble =
+            Ensemble { members: vec![member], additive, intercept: weights.intercept };
+        monotone::add_slopes(&mut ensemble, self.grids);
+        ensemble
     }
 }

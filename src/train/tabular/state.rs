@@ -1,11 +1,11 @@
 //! A member's trainer at rest, as it is stored and as it travels between workers.
 
 use super::maps::{MapMoments, MapTrainer};
-use super::{MapStart, MemberConfig, MemberTrainer, SHARD_WIDTH, TableConfig};
+use super::{MapStart, MemberConfig, MemberTrainer, SHARD_WIDTH, TableConfig, monotone};
 use crate::encode::{Grid, Growth, Maps};
 use crate::error::Result;
-use crate::loss::Loss;
 use crate::model::{Ensemble, Member, split_coefficients};
+use crate::objective::Objective;
 use crate::random::Seed;
 use crate::sampling::Frequencies;
 use crate::train::Weights;
@@ -163,6 +163,8 @@ impl MemberState {
     /// where they are now.
     pub fn split(ensemble: &Ensemble, records: &[MemberRecord], grids: &[Grid]) -> Vec<Self> {
         let (n_members, n_outputs) = (records.len() as f32, ensemble.intercept.len());
+        let ensemble = &mut ensemble.clone();
+        monotone::subtract_slopes(ensemble, grids);
         // A field's additive map is shared out among the members that learn one.
         let owns = |record: &MemberRecord, field: usize| {
             record.config.maps.additive.rate(&grids[field]) > 0.0
@@ -216,7 +218,9 @@ impl MemberState {
             let (additive, intercept) = (additive.clone(), fourier.intercept.clone());
             Ensemble { members: vec![member], additive, intercept }
         };
-        Ensemble::mean(members.iter().map(alone).collect(), grids)
+        let mut ensemble = Ensemble::mean(members.iter().map(alone).collect(), grids);
+        monotone::add_slopes(&mut ensemble, grids);
+        ensemble
     }
 
     /// What [`split`](Self::split) needs.
@@ -230,7 +234,7 @@ impl MemberState {
         &self,
         config: MemberConfig,
         grids: &'a [Grid],
-        loss: &'a Loss,
+        objective: &'a Objective,
         seed: Seed,
     ) -> Result<MemberTrainer<'a>> {
         let MemberWeights { fourier: weights, inputs, gains, additive } = self.weights.clone();
@@ -247,8 +251,8 @@ impl MemberState {
             }
             None => Moments::new(weights),
         };
-        let adam = AdamTrainer::sharded(SHARD_WIDTH, moments, config.adam, loss, None, seed)?;
-        Ok(MemberTrainer { adam, maps, shift: loss.oversampling_shift(), size })
+        let adam = AdamTrainer::sharded(SHARD_WIDTH, moments, config.adam, objective, None, seed)?;
+        Ok(MemberTrainer { adam, maps, shift: objective.oversampling_shift(), size, grids })
     }
 
     /// Takes over where a `trainer` from [`resume`](Self::resume) stands.
@@ -262,9 +266,7 @@ impl MemberState {
     #[cfg(feature = "python")]
     pub fn merge(&mut self, other: &Self, share: f32) -> Result<()> {
         if !self.weights.is_shaped_like(&other.weights) {
-            return Err(crate::error::Error::damaged(
-                "the partitions' results do not fit together",
-            ));
+            return Err(crate::error::Error::mismatch());
         }
         self.weights.approach(&other.weights, share);
         if let Some((own, other)) = self.moments.as_mut().zip(other.moments.as_ref()) {
@@ -299,6 +301,12 @@ impl MemberState {
         }
     }
 
+    /// The memory that its values take.
+    pub fn bytes(&self) -> usize {
+        let MemberWeights { fourier, inputs, additive, .. } = &self.weights;
+        fourier.bytes() + size_of::<f32>() * (inputs.values.len() + additive.values.len())
+    }
+
     /// Multiplies the scores by `factor`.
     pub fn scale_scores(&mut self, factor: f32) {
         for weights in std::iter::once(&mut self.weights).chain(&mut self.average) {
@@ -318,6 +326,7 @@ impl MemberState {
                 && *steps < usize::MAX >> 8
         };
         self.config.is_valid()
+            && self.weights.additive.bounds_waves(grids)
             && std::iter::once(&self.weights).chain(&self.average).all(fits)
             && self.anchor.is_valid(grids)
             && self.anchor.widths == self.weights.inputs.widths

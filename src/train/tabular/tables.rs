@@ -58,6 +58,8 @@ pub(super) struct TableTrainer<'a> {
     touched: Vec<Touched>,
     grids: &'a [Grid],
     config: TableConfig,
+    /// Whether a constrained field's curves rise whatever its sign, or else follow it.
+    is_rising: bool,
     steps: usize,
     buffer: Vec<Quad>,
 }
@@ -89,9 +91,15 @@ impl<'a> TableTrainer<'a> {
             gradient,
             grids,
             config,
+            is_rising: false,
             steps: 0,
             buffer: Vec::new(),
         }
+    }
+
+    /// For tables that lead to z, whose constrained curves all rise.
+    pub fn rising(self) -> Self {
+        Self { is_rising: true, ..self }
     }
 
     pub fn is_fixed(&self) -> bool {
@@ -148,6 +156,11 @@ impl<'a> TableTrainer<'a> {
             let fine_weight = config.fine_weight;
             let smoother = Smoother { broad, fine, fine_weight, spike, n_knots };
             simd::step_curve(step, smoother, moment, gradient, values, &mut self.buffer);
+            if grid.sign != 0 {
+                let sign = if self.is_rising { 1.0 } else { grid.sign.into() };
+                let lanes = 0..strip.outputs().len();
+                lanes.for_each(|lane| super::monotone::project(&mut values[..n_knots], lane, sign));
+            }
         }
         if self.steps.is_multiple_of(decay_period) {
             let anchor = self.anchor.quads()[strip.rows()].as_flattened();

@@ -1,0 +1,113 @@
+//! Keeping a stream's standard units in step with its targets, since Adam's steps are sized for
+//! those units.
+//!
+//! Where the level jumps, the offset jumps with it, and takes the predictions along. The scale
+//! widens at once, and narrows after a long calm, so that one wild batch is forgotten.
+
+use super::{Formula, Objective};
+use crate::data::Targets;
+use crate::encode::TargetScale;
+
+/// Fewer targets cannot tell a change from an outlier, so they wait for more.
+const LEAST_ROWS: usize = 16;
+
+/// Targets are out of scale where their level or their spread is off by this factor.
+const MISFIT: f64 = 4.0;
+
+/// A few wild targets widen the scale by at most this factor in one batch.
+const MOST_WIDENING: f64 = 8.0;
+
+/// The rows after which a calm is believed, and a jump is mostly forgotten.
+const MEMORY: f64 = 2000.0;
+
+/// A level that jumps more often than this comes and goes, and the model must learn when.
+const MOST_JUMPS: f64 = 2.5;
+
+/// What a stream remembers of its latest targets.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct TargetDrift {
+    /// Those that have not been judged yet.
+    pub waiting: Vec<f64>,
+    /// The recent jumps of the level, each fading with the rows since.
+    pub jumps: f64,
+    /// The rows since the spread last filled the scale, and its greatest value in them.
+    pub calm_rows: f64,
+    pub calm_spread: f64,
+}
+
+impl TargetDrift {
+    /// A stream holds its targets within this many standard units, so that a wild one cannot
+    /// silence Adam for thousands of steps.
+    pub const FARTHEST: f32 = 64.0;
+
+    pub fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
+
+    pub fn is_valid(&self) -> bool {
+        let mut numbers =
+            self.waiting.iter().chain([&self.jumps, &self.calm_rows, &self.calm_spread]);
+        numbers.all(|number| number.is_finite())
+    }
+
+    /// Takes in the rows `ids`, and changes `scale` where they ask for it. Returns the factor that
+    /// the scores then need, if the optimiser should start afresh.
+    pub fn follow(
+        &mut self,
+        objective: &Objective,
+        scale: &mut TargetScale,
+        targets: &Targets,
+        ids: &[u32],
+    ) -> Option<f32> {
+        let loss = objective.loss()?;
+        if scale.scale == 0.0 {
+            // Whatever was learnt of a constant is noise.
+            *scale = loss.target_scale(targets, ids).about(scale.offset);
+            return (scale.scale > 0.0).then_some(0.0);
+        }
+        self.waiting.extend(ids.iter().map(|&row| targets.value(row)));
+        if self.waiting.len() < LEAST_ROWS {
+            return None;
+        }
+        let mut values = std::mem::take(&mut self.waiting);
+        let (old, level) = (*scale, median(&mut values));
+        if let Formula::Deviance { .. } = loss.formula() {
+            let is_all_low = values.iter().all(|&y| 0.0 < y && y * MISFIT.powi(3) < old.scale);
+            let has_jumped = level > MISFIT.powi(2) * old.scale || is_all_low;
+            let follows = self.count_jump(has_jumped, values.len());
+            return follows.then(|| scale.scale = level).map(|()| 1.0);
+        }
+        let distances = |centre: f64| values.iter().map(move |y| (0.5 * y - 0.5 * centre).abs());
+        let typical = |centre: f64| (3.0 * median(&mut distances(centre).collect())).min(f64::MAX);
+        let has_jumped = (level - old.offset).abs() > MISFIT * old.scale.max(typical(level));
+        if self.count_jump(has_jumped, values.len()) {
+            scale.offset = level;
+        }
+        let squares = distances(scale.offset).map(|half| (2.0 * (half / old.scale)).powi(2));
+        let spread = (squares.sum::<f64>() / values.len() as f64).sqrt();
+        (self.calm_rows, self.calm_spread) = match spread * MISFIT < 1.0 {
+            true => (self.calm_rows + values.len() as f64, self.calm_spread.max(spread)),
+            false => (0.0, 0.0),
+        };
+        if typical(scale.offset) > MISFIT * old.scale {
+            scale.scale = typical(scale.offset);
+        } else if spread > MISFIT && loss.estimates_mean() {
+            scale.scale = (old.scale * spread.min(MOST_WIDENING)).min(f64::MAX);
+        } else if self.calm_rows >= MEMORY && self.calm_spread > 0.0 {
+            scale.scale *= self.calm_spread.max(MOST_WIDENING.powi(-2));
+            (self.calm_rows, self.calm_spread) = (0.0, 0.0);
+        }
+        (*scale != old).then_some((old.scale / scale.scale) as f32)
+    }
+
+    /// Whether the model should follow a jump that `n_rows` more rows may have brought.
+    fn count_jump(&mut self, has_jumped: bool, n_rows: usize) -> bool {
+        self.jumps = self.jumps * (-(n_rows as f64) / MEMORY).exp() + f64::from(has_jumped);
+        has_jumped && self.jumps <= MOST_JUMPS
+    }
+}
+
+fn median(values: &mut Vec<f64>) -> f64 {
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f64::total_cmp).1
+}

@@ -1,0 +1,100 @@
+//! Which rows train a candidate, and which evaluate it.
+
+use super::split::{Partition, Split};
+use crate::context::Context;
+use crate::data::{self, Targets};
+use crate::encode::{Feed, Table};
+use crate::error::Result;
+use crate::random::Seed;
+
+/// Small tables use more of their five folds, until this many rows, or groups, are held out.
+const WANTED_HELD: usize = 1500;
+const MOST_FOLDS: usize = 5;
+
+/// A large table holds out one part in this many, or fewer rows if that is enough.
+const MOST_PARTS: usize = 7;
+const ENOUGH_HELD: usize = 16_000;
+
+/// The held-out rows of a fold have at most this many scores.
+const MOST_SCORES: usize = 1 << 21;
+
+/// Classes of up to this many rows get as many folds.
+const FEW_ROWS: usize = 8;
+
+/// Where the held-out rows come from.
+#[derive(Debug)]
+pub(crate) enum Holdout<'a> {
+    /// From the pool. `copies` gives, for each place in it, the first that holds the same row.
+    Random { copies: Option<Vec<u32>> },
+    /// These rows of another feed. The whole pool trains.
+    Given { feed: Feed<'a>, ids: &'a [u32] },
+}
+
+/// One division of the pool.
+#[derive(Debug)]
+pub(crate) struct Fold {
+    /// Places in the pool.
+    pub train: Vec<u32>,
+    pub held: Table,
+}
+
+/// A random pool of the training rows, divided into folds.
+#[derive(Debug)]
+pub(crate) struct Folds {
+    /// Row numbers.
+    pub pool: Vec<u32>,
+    /// Empty where nothing can be held out.
+    pub folds: Vec<Fold>,
+    /// The share of the pool that is neither a copy of another row nor in its group.
+    pub independent_share: f64,
+}
+
+impl Folds {
+    /// Divides the rows `pool` of `feed`, which are in a random order, for `n_outputs` scores.
+    pub fn new(
+        feed: Feed,
+        pool: Vec<u32>,
+        holdout: Holdout,
+        n_outputs: usize,
+        context: &Context,
+    ) -> Result<Self> {
+        let (targets, most_held) = (&feed.targets, (2 * ENOUGH_HELD).min(MOST_SCORES / n_outputs));
+        let copies = match holdout {
+            Holdout::Random { copies } => copies,
+            Holdout::Given { feed, ids } => {
+                let held = feed.load_whole(&data::subsample(ids, most_held, Seed(0)), context)?;
+                let folds = vec![Fold { train: (0..pool.len() as u32).collect(), held }];
+                let independent_share = Partition::new(targets, &pool, None).independent_share();
+                return Ok(Self { pool, folds, independent_share });
+            }
+        };
+        let partition = Partition::new(targets, &pool, copies);
+        // A group's rows are alike, so it is the groups that make a score reliable.
+        let size =
+            if targets.groups.is_some() { partition.n_clusters().max(1) } else { pool.len() };
+        let n_parts = (size / WANTED_HELD).clamp(MOST_FOLDS, MOST_PARTS).max(size / ENOUGH_HELD);
+        let n_folds = (WANTED_HELD * n_parts).div_ceil(size).min(MOST_FOLDS);
+        // With a few rows of each class, every fold must take one from each. A class that alone
+        // lost a row would be the least likely answer for it.
+        let few = largest_class(targets, &pool).filter(|count| (2..=FEW_ROWS).contains(count));
+        let (n_parts, n_folds) = few.map_or((n_parts, n_folds), |count| (count, count));
+
+        let folds = context.map(partition.splits(n_parts, n_folds), |Split { train, held }| {
+            let rows = Vec::from_iter(held.iter().take(most_held).map(|&at| pool[at as usize]));
+            Ok(Fold { train, held: feed.load_whole(&rows, context)? })
+        })?;
+        Ok(Self { pool, folds, independent_share: partition.independent_share() })
+    }
+
+    /// The row numbers of the first `count` training rows of `fold`.
+    pub fn train_rows(&self, fold: &Fold, count: usize) -> Vec<u32> {
+        fold.train.iter().take(count).map(|&place| self.pool[place as usize]).collect()
+    }
+}
+
+/// The most rows of one class in `pool`, or `None` for a regression.
+fn largest_class(targets: &Targets, pool: &[u32]) -> Option<usize> {
+    let mut counts = vec![0; targets.n_classes()?];
+    pool.iter().for_each(|&row| counts[targets.value(row) as usize] += 1);
+    counts.into_iter().max()
+}
