@@ -46,9 +46,11 @@ class Ranges:
         # The widest come first, so a side's edge is known before its other pieces are met.
         for row in centering.substitutions:
             j, replacement = int(row[0]), row[3]
-            side, near, far = (low, row[2], row[1]) if row[2] < center[j] else (high, row[1], row[2])
+            side, near, far = (
+                (low, row[2], row[1]) if row[2] < center[j] else (high, row[1], row[2])
+            )
             if side.is_bounded[j] and replacement == side.edge[j]:
-side.limit[j] = (np.maximum if side is low else np.minimum)(side.limit[j], near)
+                side.limit[j] = (np.maximum if side is low else np.minimum)(side.limit[j], near)
             elif not side.is_bounded[j] and abs(far) > max(float(FLOAT32.max), abs(near)) * 1.01:
                 side.limit[j], side.edge[j], side.is_bounded[j] = near, replacement, True
             else:

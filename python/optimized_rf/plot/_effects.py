@@ -12,9 +12,9 @@ from sklearn.base import is_classifier
 
 from .._base import Predictor
 from .._fourier import FourierEstimator
+from .._frame import read_table
 from .._optional import require
 from .._parameters import count
-from .._table import read_table
 from ._common import LITERAL, answers, check_estimator, column_names, find_column, printable
 from ._sample import Sample
 
