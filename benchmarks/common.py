@@ -1,7 +1,9 @@
 """What the benchmarks share: the data sets, their tuned SVCs, timing and tables."""
 
 import argparse
+import csv
 import multiprocessing
+import os
 import resource
 import sys
 import time
@@ -105,15 +107,52 @@ def geometric_mean(values):
     return float(np.exp(np.mean(np.log(list(values)))))
 
 
+RESULTS = Path(__file__).with_name("results.csv")
+# The headings of the table that is being printed, and the tables that this run has begun.
+_headings, _begun = [], set()
+
+
+def instruction_set():
+    """The widest that our kernels use in this process."""
+    from numpy._core._multiarray_umath import __cpu_features__ as features
+
+    is_capped = os.environ.get("OPTIMIZED_RF_SIMD", "").lower() == "avx2"
+    if features.get("AVX512_ICL") and not is_capped:
+        return "AVX-512"
+    return "AVX2" if features.get("AVX2") else "other"
+
+
+def _record(cells):
+    """Adds a row to results.csv, in which a table replaces its earlier run."""
+    n_labels = 2 if _headings[1] in ("model", "frequencies") else 1
+    table = (Path(sys.argv[0]).name, instruction_set(), " / ".join(_headings[:2]))
+    lines = [["script", "instructions", "table", "row", "measure", "value"]]
+    if RESULTS.exists():
+        lines = list(csv.reader(RESULTS.read_text("utf-8").splitlines()))
+    if table not in _begun:
+        _begun.add(table)
+        lines = [line for line in lines if tuple(line[:3]) != table]
+    label, figures = ", ".join(cells[:n_labels]), list(zip(_headings, cells, strict=False))
+    lines += [[*table, label, *figure] for figure in figures[n_labels:] if figure[1]]
+    with RESULTS.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(lines)
+
+
+def _print(cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
 def print_row(*cells):
-    """A row of a Markdown table."""
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    """A row of a Markdown table, whose figures also go into results.csv."""
+    _print([str(cell) for cell in cells])
+    _record([str(cell) for cell in cells])
 
 
 def print_header(*cells):
+    _headings[:] = map(str, cells)
     print()
-    print_row(*cells)
-    print_row(*["---"] * len(cells))
+    _print(_headings)
+    _print(["---"] * len(cells))
 
 
 def in_own_process(call, *arguments):

@@ -8,18 +8,18 @@ from sklearn.model_selection import KFold, StratifiedKFold
 
 # Any other table is a classification.
 REGRESSION = {
-    "abalone",
-    "airfoil",
-    "ames",
-    "bike_sharing",
-    "california_housing",
-    "fish_toxicity",
-    "king_county",
-    "pol",
-    "power_plant",
-    "protein",
+    *("abalone", "airfoil", "ames", "bike_sharing", "california_housing", "fish_toxicity"),
+    *("king_county", "pol", "power_plant", "protein"),
+    *("fiat_500", "food_delivery", "house_8l", "melbourne_housing"),
+    *("belgian_mtpl_amounts", "belgian_mtpl_counts", "chicago_ridership", "doctor_visits"),
+    *("employee_salaries", "ohlsson_amounts", "walmart_sales"),
 }
 WIDE = {"gas_sensor", "mnist_5k"}
+# Only jobs.py takes these, unless they are named.
+FOR_JOBS = {
+    *("belgian_mtpl_amounts", "belgian_mtpl_counts", "chicago_ridership", "doctor_visits"),
+    *("employee_salaries", "midwest_survey", "ohlsson_amounts", "sms_spam", "walmart_sales"),
+}
 
 
 def add_table_arguments(arguments):
@@ -38,7 +38,7 @@ def table_names(options):
         raise SystemExit(f"{options.tables_dir} lacks the tables {absent}")
     if not found:
         raise SystemExit(f"{options.tables_dir} has no Parquet files")
-    return options.tables or found
+    return options.tables or [name for name in found if name not in FOR_JOBS]
 
 
 def load_table(folder, name):

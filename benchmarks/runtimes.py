@@ -91,6 +91,11 @@ def c_rows(model, X, library):
 def run_c(model, X):
     library = compile_c(model)
     rows = c_rows(model, X, library)
+    if np.ndim(getattr(model, "quantile", None)) == 1:
+        quantiles = np.empty((len(rows), len(model.quantile)), dtype=np.float32)
+        for row, out in zip(rows, quantiles, strict=True):
+            library.model_predict(row.ctypes, out.ctypes)
+        return quantiles, None
     if not hasattr(model, "classes_"):
         library.model_predict.restype = ctypes.c_float
         return np.array([library.model_predict(row.ctypes) for row in rows]), None

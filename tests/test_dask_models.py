@@ -2,8 +2,10 @@
 
 import pickle
 
+import dask
 import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 from clusters import EndOneWorker
 from support import surface
@@ -75,7 +77,7 @@ def test_levels_that_the_sample_missed_are_learnt():
     shops = np.arange(N_ROWS) // 8
     X["shop"], effects = [f"shop {number}" for number in shops], 3.0 * (shops % 2)
     model = on_dask(TabularRFRegressor, max_iter=30).fit(*lazy(X, y + effects)).to_local()
-    assert len(model._describe()["fields"][-1]["levels"]) == N_ROWS // 8
+    assert f"{N_ROWS // 8} levels" in model.schema_["note"][-1]
     assert model.score(X, y + effects) > 0.9
 
 
@@ -110,8 +112,12 @@ def test_arrays_may_arrive_at_any_offset(estimator, monkeypatch):
 
 def test_a_bad_cell_outside_the_sample_is_named():
     X, y = towns(TabularRFRegressor)
-    X.loc[4017, "noise"] = np.inf
-    with pytest.raises(ValueError, match=r"column 'noise' \(first at row 17 of partition 2\)"):
+    X["noise"] = X["noise"].astype(object)
+    X.at[4017, "noise"] = [1, 2]
+    with (
+        dask.config.set({"dataframe.convert-string": False}),
+        pytest.raises(ValueError, match=r"column 'noise' \(first at row 17 of partition 2\)"),
+    ):
         on_dask(TabularRFRegressor).fit(*lazy(X, y))
 
 
@@ -123,3 +129,42 @@ def test_a_tabular_fit_survives_the_loss_of_a_worker(client, tmp_path):
     client.unregister_worker_plugin("end")
     assert (tmp_path / "ended").exists()
     np.testing.assert_array_equal(model.predict_proba(X), expected.predict_proba(X))
+
+
+@pytest.mark.parametrize("estimator", [DaskTabularRFRegressor, DaskOptimizedRFRegressor])
+def test_the_rounds_learn_counts_and_quantiles(estimator):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.uniform(-1, 1, (N_ROWS, 2)), columns=["a", "b"])
+    rate = np.exp(X["a"] - 1)
+    counts = rng.poisson(rate)
+    predicted = estimator(32, loss="poisson", random_state=0).fit(*lazy(X, counts)).predict(X)
+    assert predicted.sum() == pytest.approx(counts.sum(), rel=0.02)
+    assert np.abs(predicted / rate - 1).mean() < 0.1
+
+    y = X["b"] + rate * rng.normal(size=N_ROWS)
+    model = estimator(32, loss="quantile", quantile=[0.1, 0.9], random_state=0).fit(*lazy(X, y))
+    low, high = model.predict(lazy(X, y)[0]).compute().T
+    assert np.mean((low <= y) & (y <= high)) == pytest.approx(0.8, abs=0.03)
+    assert np.corrcoef(high - low, rate)[0, 1] > 0.95
+
+
+def test_the_rounds_keep_text_constraints_and_later_rows():
+    rng = np.random.default_rng(0)
+    is_senior, hours = rng.random(N_ROWS) < 0.5, rng.uniform(0, 10, N_ROWS)
+    words = ["".join(letters) for letters in rng.choice(list("abcdefghijklm"), (N_ROWS, 7))]
+    titles = np.char.add(np.where(is_senior, "senior ", "trainee "), words)
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(N_ROWS) // 20, "D")
+    X = pd.DataFrame({"title": titles, "hours": hours, "day": days})
+    y = 3 * is_senior + hours + 2 * np.sin(hours)
+    settings = {"time_column": "day", "monotonic_cst": {"hours": 1}}
+    model = on_dask(TabularRFRegressor, **settings).fit(*lazy(X, y))
+    assert model.schema_["kind"][0] == "text"
+
+    later = pd.DataFrame({"hours": np.linspace(-1, 11, 200), "day": pd.Timestamp("2023-01-01")})
+    senior, trainee = (
+        model.predict(later.assign(title=f"{rank} welder")[X.columns])
+        for rank in ("senior", "trainee")
+    )
+    assert np.diff([senior, trainee]).min() > -1e-4
+    assert np.mean(senior - trainee) == pytest.approx(3, abs=0.6)
+    assert model.contributions(X[:5]).sum(axis=1) == pytest.approx(model.predict(X[:5]), abs=1e-3)

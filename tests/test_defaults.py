@@ -1,6 +1,6 @@
 """What the self-tuning defaults achieve."""
 
-import pickle
+import json
 
 import numpy as np
 import pandas as pd
@@ -50,14 +50,19 @@ def test_raw_columns_match_a_scaled_and_tuned_svc(X, y, n_train):
     assert default().fit(X_train, y_train).score(X_test, y_test) > svc.score(X_test, y_test) - 0.02
 
 
-def test_a_noiseless_boundary_gets_a_hard_margin_and_a_stream_keeps_it():
+def test_a_noiseless_boundary_gets_a_hard_margin_and_a_stream_keeps_it(tmp_path):
     X, y = make_hastie_10_2(15_000, random_state=1)
     model = default().fit(X[:5000], y[:5000])
     results = model.search_results_
     assert results["hard_margin"][results["chosen"]].item()
     assert model.score(X[5000:], y[5000:]) > 0.97
-    stored = pickle.dumps(model.partial_fit(X[:1000], y[:1000]))
-    assert b'"dropout":0.0,"smoothing":0.0}' in stored
+    assert model.partial_fit(X[:1000], y[:1000]).score(X[5000:], y[5000:]) > 0.96
+
+    model.save(tmp_path / "model.orf")
+    stored, objects = (tmp_path / "model.orf").read_bytes(), []
+    json.loads(stored[28:][: int.from_bytes(stored[12:20], "little")], object_hook=objects.append)
+    (settings,) = (each for each in objects if "dropout" in each)
+    assert (settings["dropout"], settings["smoothing"]) == (0, 0)
 
 
 def test_refinement_beats_fixed_features_of_the_same_size(digits):

@@ -112,9 +112,11 @@ def test_a_tabular_graph_has_one_input_for_each_column(days_model):
 
 
 @every_format
-def test_a_tabular_model_gives_nan_for_infinity(run, days_model):
-    X = ORDERS[:2].assign(weight=[np.inf, 1])
-    assert np.isnan(run(days_model, X)[0]).tolist() == [True, False]
+def test_a_tabular_model_reads_infinity_as_the_edge_of_its_column(run, days_model):
+    X = ORDERS[:2].assign(distance=[np.inf, -np.inf])
+    assert_agrees(run, days_model, X)
+    edges = X.assign(distance=[1e9, -1e9])
+    np.testing.assert_array_equal(days_model.predict(X), days_model.predict(edges))
 
 
 @every_format
@@ -234,3 +236,55 @@ def test_whole_numbers_get_their_side_of_a_bound(run):
     model = OptimizedRFRegressor(8, random_state=0).fit(X, X[:, 0] - X[:, 1])
     rows = np.c_[np.arange(-40, 40) / 2, np.zeros(80)]
     np.testing.assert_allclose(run(model, rows)[0], model.predict(rows), atol=1e-3)
+
+
+@every_format
+@pytest.mark.parametrize("is_tabular", [False, True])
+@pytest.mark.parametrize(
+    "settings", [{"loss": "gamma"}, {"loss": "quantile", "quantile": [0.45, 0.5, 0.9]}]
+)
+def test_a_log_link_and_a_list_of_quantiles_agree(run, is_tabular, settings):
+    if is_tabular:
+        model, X = TabularRFRegressor(**QUICK, monotonic_cst={"distance": 1}), ORDERS
+    else:
+        model, X = OptimizedRFRegressor(12, max_iter=10, random_state=0), curved(600)[0]
+    assert_agrees(run, model.set_params(**settings).fit(X, 1 + DAYS), X[:100])
+
+
+def job_titles(n_rows, seed):
+    """Titles that hardly repeat, in two scripts, and the rank that each one names."""
+    rng = np.random.default_rng(seed)
+    ranks, letters = rng.integers(3, size=n_rows), list("abcdéÖжЯ工程")
+    trades = ["".join(word) for word in rng.choice(letters, (n_rows, 5))]
+    titles = np.char.add(np.array(["Trainee ", "СТАРШИЙ ", "主任 "])[ranks], trades)
+    return pd.DataFrame({"title": titles, "age": rng.normal(size=n_rows)}), ranks
+
+
+@needs_compiler
+@pytest.mark.parametrize("n_classes", [0, 2])
+def test_c_reads_new_texts(n_classes):
+    X, ranks = job_titles(400, seed=0)
+    task, y = (TabularRFClassifier, ranks > 0) if n_classes else (TabularRFRegressor, ranks)
+    model = task(**QUICK).fit(X, y)
+    assert model.schema_["kind"] == ["text", "number"]
+    assert_agrees(run_c, model, job_titles(100, seed=1)[0])
+
+
+@needs_compiler
+def test_c_takes_the_texts_themselves_for_more_classes():
+    model, X = TabularRFClassifier(**QUICK).fit(*job_titles(400, seed=0)), job_titles(50, 1)[0]
+    with pytest.warns(UserWarning, match="model_predict_text"):
+        library = compile_c(model)
+    found = np.empty((len(X), 3), np.float32)
+    for (title, age), out in zip(X.itertuples(index=False), found, strict=True):
+        texts = (ctypes.c_char_p * 2)(title.encode(), None)
+        library.model_predict_proba_text(np.float32([0, age]).ctypes, texts, out.ctypes)
+    np.testing.assert_allclose(found, model.predict_proba(X), atol=3e-4)
+
+
+def test_onnx_knows_the_texts_that_recurred_and_warns_of_the_others():
+    X, ranks = job_titles(100, seed=0)
+    X = pd.concat([X] * 4).assign(age=np.linspace(0, 1, 400))
+    model = TabularRFRegressor(**QUICK).fit(X, np.tile(ranks, 4))
+    with pytest.warns(UserWarning, match=r"'title'.*text_features=\[\]"):
+        assert_agrees(run_onnx, model, X)

@@ -103,3 +103,30 @@ def test_pruning_drops_most_curves_of_idle_columns_and_keeps_the_error():
     coordinates = sum(member["frequencies"].size for member in model._describe()["members"])
     assert coordinates / (model.n_members_ * model.n_components_) < 0.5 * 4 * 6
     assert np.std(model.predict(X[4000:]) - y[4000:]) < 1.05 * 0.2
+
+
+@pytest.mark.parametrize("n_columns", [200, 1100])
+def test_a_u_shaped_column_is_found_among_noise(n_columns):
+    X = np.random.default_rng(0).normal(size=(2500, n_columns)).astype(np.float32)
+    y = X[:, 77] ** 2
+    model = TabularRFRegressor(n_members=2, random_state=0).fit(X[:2000], y[:2000])
+    assert model.score(X[2000:], y[2000:]) > 0.85
+
+
+def test_a_table_larger_than_the_searchs_pool_is_learnt_a_segment_at_a_time():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(140_000, 2))
+    model = TabularRFRegressor(16, n_members=1, max_iter=2, random_state=0)
+    model.fit(X, np.sin(2 * X[:, 0]) * X[:, 1] + 0.1 * rng.normal(size=len(X)))
+    assert model.training_curve_[-1, 0] == pytest.approx(2, abs=0.01)
+    assert model.score(X[-5000:], np.sin(2 * X[-5000:, 0]) * X[-5000:, 1]) > 0.97
+
+
+def test_probabilities_are_calibrated():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(46_000, 4))
+    truth = 1 / (1 + np.exp(-X[:, 0] - X[:, 1] * X[:, 2]))
+    model = default().fit(X[:6000], rng.random(6000) < truth[:6000])
+    predicted = model.predict_proba(X[6000:])[:, 1]
+    for fifth in np.array_split(predicted.argsort(), 5):
+        assert predicted[fifth].mean() == pytest.approx(truth[6000:][fifth].mean(), abs=0.03)

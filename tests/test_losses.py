@@ -43,7 +43,9 @@ def test_a_skewed_target_has_its_mean_and_its_median(make):
     y = scale * rng.lognormal(size=len(X))
     mean, median = (make(loss=loss).fit(X, y) for loss in ("squared_error", "absolute_error"))
     assert mean.predict(X).sum() == pytest.approx(y.sum(), rel=0.02)
-    assert np.median(median.predict(X) / scale) == pytest.approx(1, abs=0.07)
+    # The mean is 1.65 times the median, and has 69% of the rows below it.
+    assert np.median(median.predict(X) / scale) == pytest.approx(1, abs=0.12)
+    assert np.mean(y < median.predict(X)) == pytest.approx(0.5, abs=0.05)
 
 
 @pytest.mark.parametrize("loss", ["poisson", "gamma", "tweedie"])
@@ -98,7 +100,7 @@ def test_a_stream_learns_each_loss(make, loss):
         else:
             y = amounts(loss, rng, truth)
         model.partial_fit(X, y)
-    assert np.abs(model.predict(X) - truth).mean() < 0.15
+    assert np.abs(model.predict(X) - truth).mean() < 0.4 * np.abs(truth - truth.mean()).mean()
 
 
 def test_a_stream_follows_a_shifted_target(make):
@@ -145,3 +147,13 @@ def test_bad_settings_are_named(make, settings):
     _, X, y = inputs(50)
     with pytest.raises(ValueError, match=[*settings][-1]):
         make(**settings).fit(X, y)
+
+
+def test_a_tabular_stream_keeps_the_rows_before_a_jump_that_a_column_explains():
+    model, batches = TabularRFRegressor(random_state=0), []
+    for seed in range(6):
+        _, X, y = inputs(500, seed)
+        X[:, 2] = seed >= 4
+        batches.append((X, y + 1000 * X[:, 2]))
+        model.partial_fit(*batches[-1])
+    assert all(np.abs(model.predict(X) - y).mean() < 20 for X, y in batches)

@@ -180,7 +180,7 @@ def test_codes_stay_categories(codes):
 @pytest.mark.parametrize("pattern", ["{}", "user-{}", "Order {} came late, and was damaged."])
 def test_ids_and_free_text_leave_no_levels(pattern):
     result = read(column([pattern.format(i) for i in [*range(3000), 5, 6, 7]]))
-    assert result["fields"] == [{"column": 0, "kind": "category", "levels": []}]
+    assert [(field["kind"], field["levels"]) for field in result["fields"]] == [("category", [])]
 
 
 def test_the_commonest_hundred_thousand_levels_are_kept():
@@ -225,20 +225,23 @@ def test_the_same_instant_reads_alike_in_any_unit_and_zone(repeats):
         NAN,
     ]
     expected = [seconds, [23.5, 22500.125 / 3600, NAN], [2, 3, NAN], [11, 1, NAN]]
+    # Both are their months' last days, so the days that are left do not vary.
+    expected += [[30, 28, NAN], [365, 59, NAN]]
     for table in tables:
         result = read(table)
-        assert kinds(result) == ["trend", "hour", "weekday", "month"]
+        assert kinds(result) == ["trend", "hour", "weekday", "month", "day_of_month", "day_of_year"]
         assert_values(result, *np.tile(expected, repeats))
 
 
 def test_calendar_parts_agree_with_pandas_over_centuries():
     days = pd.DatetimeIndex(rng.integers(-100_000, 100_000, 500).astype("M8[D]").astype("M8[s]"))
     dates = list(days.date)
+    parts = [days.to_numpy("M8[s]").astype(int), days.day_of_week, days.month - 1, days.day - 1]
+    skips_a_day = ~days.is_leap_year & (days.month > 2)
+    parts += [days.days_in_month - days.day, days.day_of_year - 1 + skips_a_day]
     for table in (column(days), column(dates), pl.DataFrame({"x": dates}), pa.table({"x": dates})):
-        assert_values(
-            read(table), days.to_numpy("M8[s]").astype(int), days.day_of_week, days.month - 1
-        )
-    assert kinds(read(days.to_numpy().astype("M8[D]")[:, None])) == ["trend", "weekday", "month"]
+        assert_values(read(table), *parts)
+    assert_values(read(days.to_numpy().astype("M8[D]")[:, None]), *parts)
 
 
 def test_a_date_gives_only_the_cycles_that_vary():
@@ -322,9 +325,6 @@ def test_other_scalars_are_known_by_their_text():
 @pytest.mark.parametrize(
     ("usual", "odd", "problem"),
     [
-        (1.5, np.inf, "infinity"),
-        (1.5, "-inf", "infinity"),
-        ("a", np.inf, "infinity"),
         (1.5, "many", 'text, "many",'),
         (1.5, datetime.date(2020, 1, 1), "a date"),
         (datetime.date(2020, 1, 1), 5, "a number"),

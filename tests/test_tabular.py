@@ -81,6 +81,8 @@ def test_the_description_gives_the_models_answers(task):
                 "hour": lambda: values.dt.hour,
                 "weekday": lambda: values.dt.day_of_week,
                 "month": lambda: values.dt.month - 1,
+                "day_of_month": lambda: values.dt.day - 1,
+                "days_to_month_end": lambda: values.dt.days_in_month - values.dt.day,
             }
             places = np.interp(parts[field["kind"]](), field["knots"], range(len(field["knots"])))
         return np.where(values.isna(), field["missing"], places)
@@ -171,10 +173,12 @@ def test_ids_free_text_and_empty_columns_cost_neither_accuracy_nor_size():
 
 
 def test_cycles_still_count_after_the_training_period():
-    # A whole number of weeks later, and in another zone.
-    when = (LATER["when"] + pd.Timedelta(weeks=520)).dt.tz_localize("UTC").dt.tz_convert("Japan")
+    when = LATER["when"] + pd.Timedelta(weeks=520)
     model = quick(TabularRFRegressor, max_iter=100).fit(X, score)
     assert model.score(LATER.assign(when=when), later_score) > 0.9
+    in_japan = LATER.assign(when=when.dt.tz_localize("UTC").dt.tz_convert("Japan"))
+    with pytest.warns(UserWarning, match="times with a time zone in column 'when'"):
+        assert model.score(in_japan, later_score) > 0.9
 
 
 @pytest.mark.parametrize(
@@ -183,7 +187,7 @@ def test_cycles_still_count_after_the_training_period():
         (LATER.drop(columns="price"), "now missing:\n- price"),
         (LATER.rename(columns={"town": "city"}), "unseen at fit time:\n- city"),
         (LATER.assign(price="cheap"), r"\"cheap\", in column 'price' \(first at row 0\)"),
-        (LATER.assign(price=[0] * 499 + [np.inf]), r"infinity in column 'price' .*row 499"),
+        (LATER.assign(price=[0] * 499 + [1j]), r"a complex in column 'price'"),
         (LATER.assign(town=["a"] * 499 + [["b"]]), r"a list in column 'town' .*row 499"),
     ],
 )

@@ -2,13 +2,14 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
-from support import on_linux, run
+from support import on_linux, run, surface
 from tables import TASKS, answers, fitted, quick, shop, target
 
 from optimized_rf import TabularRFClassifier, TabularRFRegressor
@@ -25,6 +26,15 @@ def assert_same_model(one, other):
 def test_the_model_has_the_same_bits_on_any_number_of_threads(task, monkeypatch):
     monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
     many = pd.concat([X] * 40)
+    rows, values = surface(3000)
+    first, other = (
+        task(n_jobs=n_jobs, random_state=0).fit(rows, target(task, values)) for n_jobs in (1, 5)
+    )
+    # A member of a later round goes on from its run in the search.
+    results = first.search_results_
+    assert results["n_iter"][results["chosen"]].max() > results["n_iter"][0]
+    assert_same_model(first, other)
+
     first, other = (
         task(max_iter=5, n_jobs=n_jobs, random_state=0).fit(X, target(task, score))
         for n_jobs in (1, 5)
@@ -78,13 +88,15 @@ def test_class_weights_are_weights_of_rows():
 
 
 @both_tasks
-def test_sparse_and_dense_rows_give_the_same_model(task):
-    rng = np.random.default_rng(0)
-    dense = rng.integers(-3, 4, (400, 12)) * (rng.random((400, 12)) < 0.2) * 1.0
+@pytest.mark.parametrize("n_columns", [12, 300], ids=["narrow", "zeros are skipped"])
+def test_sparse_and_dense_rows_give_the_same_model(task, n_columns):
+    rng, shares = np.random.default_rng(0), np.where(np.arange(n_columns) < 12, 0.2, 0.02)
+    dense = rng.integers(-3, 4, (400, n_columns)) * (rng.random((400, n_columns)) < shares) * 1.0
     y = target(task, dense[:, 0] - dense[:, 1] + (dense[:, 2] == 0) - 0.5)
     dense[::17, 3] = np.nan
     tables = (dense, sparse.csr_array(dense), pd.DataFrame(dense))
     first, *others = (quick(task, categorical_features=[2]).fit(table, y) for table in tables)
+    assert (set(first.search_results_["maps"]) == {"fixed"}) == (n_columns > 256)
     for other, table in zip(others, tables[1:], strict=True):
         assert_same_model(first, other)
         np.testing.assert_array_equal(answers(first, table), answers(first, dense))
@@ -96,9 +108,11 @@ def test_sparse_and_dense_rows_give_the_same_model(task):
     [[[0], [1]], [["a"], ["b"]], [[None], [None]], [[1, "a"]] * 4, [[1e308], [-1e308], [0], [1]]],
 )
 def test_tiny_and_degenerate_tables_give_finite_answers(task, rows):
-    model = task(n_jobs=1).fit(rows, np.arange(len(rows)) % 2)
+    is_usable = isinstance(rows[0][0], int | float) and rows[0] != rows[1]
+    with nullcontext() if is_usable else pytest.warns(UserWarning, match="No column of X is usable"):
+        model = task(n_jobs=1).fit(rows, np.arange(len(rows)) % 2)
     assert np.isfinite(answers(model, rows)).all()
-    assert model.feature_importances_.sum() == pytest.approx(1)
+    assert model.feature_importances_.sum() == pytest.approx(int(is_usable))
 
 
 def test_probabilities_sum_to_one_and_agree_with_predict():
@@ -128,7 +142,7 @@ def test_units_and_offsets_do_not_matter(unit, offset):
         ({"n_members": 0}, {}, "n_members must be"),
         ({"max_iter": 2**30 + 1}, {}, "max_iter must be"),
         ({"sampler": "quantum"}, {}, "sampler must be"),
-        ({}, {"X": X.assign(noise=np.r_[np.zeros(999), np.inf])}, "'noise' .first at row 999"),
+        ({}, {"X": X.assign(noise=[0] * 999 + [[1, 2]])}, "'noise' .first at row 999"),
         ({}, {"X": sparse.csr_array((1000, 2**24 + 1))}, "columns of X must be"),
         ({}, {"sample_weight": np.zeros(1000)}, "every sample_weight is zero"),
         ({}, {"groups": [1, 2]}, "groups must have"),

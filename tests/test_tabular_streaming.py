@@ -215,8 +215,8 @@ def test_a_refused_or_weightless_batch_changes_nothing(task, after_fit):
     model = copy(fitted(task)) if after_fit else feed(quick(task), X, y, 300)
     before = pickle.dumps(model)
     model.partial_fit(X, y, sample_weight=np.zeros(300))
-    with pytest.raises(ValueError, match=r"infinity in column 'noise' \(first at row 17\)"):
-        model.partial_fit(X.assign(noise=np.where(np.arange(300) < 17, 0, np.inf)), y)
+    with pytest.raises(ValueError, match=r"a list in column 'noise' \(first at row 17\)"):
+        model.partial_fit(X.assign(noise=[0] * 17 + [[1, 2]] * 283), y)
     with pytest.raises(ValueError, match="column 'price'"):
         model.partial_fit(X.assign(price="dear"), y)
     with pytest.raises(ValueError, match="one scale"):

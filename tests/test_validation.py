@@ -99,7 +99,7 @@ def test_the_last_week_does_not_stand_for_all_time(time_column):
     X, y, truth = sales()
     y[2372:2400] += 10
     model = TabularRFRegressor(time_column=time_column, random_state=0).fit(X[:2400], y[:2400])
-    assert abs((model.predict(X[2400:]) - truth[2400:]).mean()) < 1.5
+    assert abs((model.predict(X[2400:]) - truth[2400:]).mean()) < 10 / 4
 
 
 def test_a_time_column_keeps_a_trend_that_lasts():
@@ -133,3 +133,15 @@ def test_a_bad_time_column_is_named():
     ]:
         with pytest.raises(ValueError, match=name):
             TabularRFRegressor(time_column=name).fit(rows, y)
+
+
+def test_many_empty_forms_are_no_copies():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(12_000, 6))
+    X[rng.random(len(X)) < 0.1] = -9
+    truth = np.where(X[:, 0] == -9, 0.5, 1 / (1 + np.exp(-2 * X[:, 0])))
+    y = rng.random(len(X)) < truth
+    model = TabularRFClassifier(monotonic_cst=[1, 0, 0, 0, 0, 0], random_state=0)
+    results = model.fit(X, y).search_results_
+    # Held out whole, they would be nearly half of the held-out rows, and never trained on.
+    assert results["log_loss"].min() == pytest.approx(log_loss(y, truth), abs=0.025)

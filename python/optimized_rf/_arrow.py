@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 from narwhals.dependencies import get_pyarrow
 
 
@@ -44,7 +45,12 @@ def is_from_pandas(dtype: Any) -> bool:
 
 
 def to_pandas(array: Any) -> Any:
-    """Periods or intervals as pandas' own array."""
+    """Periods or intervals as pandas' own array, or as objects where there are gaps."""
+    if array.null_count:
+        # pandas would cast a gap among intervals of integers to an integer.
+        objects = np.full(len(array), None)
+        objects[np.asarray(array.is_valid())] = to_pandas(array.drop_null()).astype(object)
+        return objects
     return array.type.to_pandas_dtype().__from_arrow__(array)
 
 

@@ -26,6 +26,8 @@ Rows: TypeAlias = NDArray[Any] | tuple[NDArray[Any], NDArray[np.int32], NDArray[
 
 # A frame of up to this many rows is converted first and checked afterwards, which is quicker.
 _FEW_ROWS = 64
+# A dense array of one of these is read in place, as one of floats is.
+_BYTES = [np.bool_, np.uint8, np.int8]
 # The objects that NumPy casts to the right floats.
 _PLAIN = {float, int, bool, type(None)}
 
@@ -102,7 +104,7 @@ def _contiguous(matrix: NDArray[Any]) -> NDArray[Any]:
 
 
 def _matrix(estimator: Any, X: Any, name: str) -> Any:
-    """A frame, or anything else, as a dense or CSR matrix of floats."""
+    """A frame, or anything else, as a dense or CSR matrix of numbers."""
     if sparse.issparse(X):
         if X.format in ("csr", "csc"):
             _require_intact(X, name)
@@ -115,7 +117,7 @@ def _matrix(estimator: Any, X: Any, name: str) -> Any:
     return check_array(
         X,
         accept_sparse="csr",
-        dtype=[np.float64, np.float32],
+        dtype=[np.float64, np.float32, *([] if sparse.issparse(X) else _BYTES)],
         ensure_all_finite=False,
         ensure_min_samples=1 if name == "X" else 0,
         estimator=estimator,

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from scipy import sparse
+
 from ._columns import fitted_names
 
 _SHOWN_KEYS = 5
@@ -10,9 +12,9 @@ _SHOWN_KEYS = 5
 
 def is_request(X: Any) -> bool:
     """Whether ``X`` is a dict, or a list that starts with one."""
-    if isinstance(X, dict):
-        return True
-    return isinstance(X[0] if isinstance(X, (list, tuple)) and X else X, Mapping)
+    first = X[0] if isinstance(X, (list, tuple)) and X else X
+    # SciPy's dictionary of keys is a dict too.
+    return type(first) is dict or (isinstance(first, Mapping) and not sparse.issparse(first))
 
 
 def request_rows(estimator: Any, X: Any, *, reset: bool) -> list[list[Any]]:

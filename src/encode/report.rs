@@ -17,10 +17,10 @@ impl PositionEncoder {
     /// Whether the training rows had more than one value in `field`, as the model reads it.
     pub fn varies(&self, field: usize) -> bool {
         let (own, n_slots) = (&self.schema.fields()[field], self.grids[field].n_slots);
-        let is_all_known =
-            self.schema.columns()[own.column] == ColumnKind::Category { coverage: 1.0 };
-        // A category always has a slot for the unknown level, though no row may have had it.
-        n_slots > 1 + usize::from(is_all_known)
+        // These have a slot that no row had: that of the unknown level, or of a number.
+        let has_spare = [ColumnKind::Category { coverage: 1.0 }, ColumnKind::Empty]
+            .contains(&self.schema.columns()[own.column]);
+        n_slots > 1 + usize::from(has_spare)
     }
 
     pub fn report(&self, column: usize) -> ColumnReport {

@@ -4,7 +4,7 @@
 //! Where the level jumps, the offset jumps with it, and takes the predictions along. The scale
 //! widens at once, and narrows after a long calm, so that one wild batch is forgotten.
 
-use super::{Formula, Objective};
+use super::{Formula, Loss, Objective};
 use crate::data::Targets;
 use crate::encode::TargetScale;
 
@@ -71,26 +71,23 @@ impl TargetDrift {
         }
         let mut values = std::mem::take(&mut self.waiting);
         let (old, level) = (*scale, median(&mut values));
+        let follows = self.count_jump(has_jumped(loss, old, &values, level), values.len());
         if let Formula::Deviance { .. } = loss.formula() {
-            let is_all_low = values.iter().all(|&y| 0.0 < y && y * MISFIT.powi(3) < old.scale);
-            let has_jumped = level > MISFIT.powi(2) * old.scale || is_all_low;
-            let follows = self.count_jump(has_jumped, values.len());
             return follows.then(|| scale.scale = level).map(|()| 1.0);
         }
-        let distances = |centre: f64| values.iter().map(move |y| (0.5 * y - 0.5 * centre).abs());
-        let typical = |centre: f64| (3.0 * median(&mut distances(centre).collect())).min(f64::MAX);
-        let has_jumped = (level - old.offset).abs() > MISFIT * old.scale.max(typical(level));
-        if self.count_jump(has_jumped, values.len()) {
+        if follows {
             scale.offset = level;
         }
-        let squares = distances(scale.offset).map(|half| (2.0 * (half / old.scale)).powi(2));
+        let typical = typical_distance(&values, scale.offset);
+        let halves = values.iter().map(|y| 0.5 * y - 0.5 * scale.offset);
+        let squares = halves.map(|half| (2.0 * (half / old.scale)).powi(2));
         let spread = (squares.sum::<f64>() / values.len() as f64).sqrt();
         (self.calm_rows, self.calm_spread) = match spread * MISFIT < 1.0 {
             true => (self.calm_rows + values.len() as f64, self.calm_spread.max(spread)),
             false => (0.0, 0.0),
         };
-        if typical(scale.offset) > MISFIT * old.scale {
-            scale.scale = typical(scale.offset);
+        if typical > MISFIT * old.scale {
+            scale.scale = typical;
         } else if spread > MISFIT && loss.estimates_mean() {
             scale.scale = (old.scale * spread.min(MOST_WIDENING)).min(f64::MAX);
         } else if self.calm_rows >= MEMORY && self.calm_spread > 0.0 {
@@ -100,6 +97,14 @@ impl TargetDrift {
         (*scale != old).then_some((old.scale / scale.scale) as f32)
     }
 
+    /// The median of the rows `ids`, if they are enough to show that it has jumped from `scale`.
+    pub fn jump(objective: &Objective, scale: TargetScale, targets: &Targets, ids: &[u32]) -> Option<f64> {
+        let loss = objective.loss().filter(|_| scale.scale > 0.0 && ids.len() >= LEAST_ROWS)?;
+        let mut values = Vec::from_iter(ids.iter().map(|&row| targets.value(row)));
+        let level = median(&mut values);
+        has_jumped(loss, scale, &values, level).then_some(level)
+    }
+
     /// Whether the model should follow a jump that `n_rows` more rows may have brought.
     fn count_jump(&mut self, has_jumped: bool, n_rows: usize) -> bool {
         self.jumps = self.jumps * (-(n_rows as f64) / MEMORY).exp() + f64::from(has_jumped);
@@ -107,7 +112,22 @@ impl TargetDrift {
     }
 }
 
-fn median(values: &mut Vec<f64>) -> f64 {
+/// Whether `values`, whose median is `level`, lie far from what `scale` was made for.
+fn has_jumped(loss: &Loss, scale: TargetScale, values: &[f64], level: f64) -> bool {
+    if let Formula::Deviance { .. } = loss.formula() {
+        let is_all_low = values.iter().all(|&y| 0.0 < y && y * MISFIT.powi(3) < scale.scale);
+        return level > MISFIT.powi(2) * scale.scale || is_all_low;
+    }
+    (level - scale.offset).abs() > MISFIT * scale.scale.max(typical_distance(values, level))
+}
+
+/// About the standard deviation of `values` about `centre`, if they were normal.
+fn typical_distance(values: &[f64], centre: f64) -> f64 {
+    let mut halves = Vec::from_iter(values.iter().map(|y| (0.5 * y - 0.5 * centre).abs()));
+    (3.0 * median(&mut halves)).min(f64::MAX)
+}
+
+fn median(values: &mut [f64]) -> f64 {
     let middle = values.len() / 2;
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }

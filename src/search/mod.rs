@@ -68,13 +68,14 @@ pub(crate) fn folds(problem: &Problem, context: &Context) -> Result<Folds> {
     let cells = |place: usize, visit: &mut dyn FnMut(usize, f64)| {
         examples.rows.for_each_entry(pool[place] as usize, &mut Vec::new(), visit)
     };
+    let target = |place: usize| examples.targets.value(pool[place]);
     let ids = examples.validation.map(|(_, targets)| targets.ids()).unwrap_or_default();
     let holdout = match examples.validation {
         Some((rows, targets)) => {
             let given = crate::data::Examples { rows, targets, ..*examples };
             Holdout::Given { feed: Feed::numbers(&given, &problem.kernel.encoding), ids: &ids }
         }
-        None => Holdout::Random { copies: find_copies(pool.len(), &cells, context)? },
+        None => Holdout::Random { copies: find_copies(pool.len(), &cells, &target, context)? },
     };
     let n_outputs = problem.objective.n_outputs();
     let mut folds = Folds::new(problem.feed(), pool, holdout, n_outputs, context)?;

@@ -32,6 +32,7 @@ pub(crate) type Cells<'a> = &'a (dyn Fn(usize, &mut dyn FnMut(usize, f64)) + Syn
 pub(crate) fn find_copies(
     n_rows: usize,
     cells: Cells,
+    target: &dyn Fn(usize) -> f64,
     context: &Context,
 ) -> Result<Option<Vec<u32>>> {
     let whole = |place: usize| context.check().map(|()| fingerprint(cells, place, |_| true));
@@ -44,7 +45,17 @@ pub(crate) fn find_copies(
     }
     let mut firsts = HashMap::default();
     let original = |place: usize| Ok(*firsts.entry(whole(place)?).or_insert(place as u32));
-    let originals = (0..n_rows).map(original).collect::<Result<_>>()?;
+    let mut originals: Vec<u32> = (0..n_rows).map(original).collect::<Result<_>>()?;
+    // Many equal rows whose targets differ, such as empty forms, are no copies: more will come.
+    let mut profiles = vec![(0, false); n_rows];
+    for (place, &first) in originals.iter().enumerate() {
+        let (count, is_mixed) = &mut profiles[first as usize];
+        (*count, *is_mixed) = (*count + 1, *is_mixed || target(place) != target(first as usize));
+    }
+    for (place, first) in (0..).zip(&mut originals) {
+        let (count, is_mixed) = profiles[*first as usize];
+        *first = if is_mixed && count > 4 * MOST_REPEATS { place } else { *first };
+    }
     Ok((n_rows <= MOST_REPEATS * firsts.len()).then_some(originals))
 }
 

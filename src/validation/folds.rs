@@ -23,6 +23,7 @@ const FEW_ROWS: usize = 8;
 
 /// Where the held-out rows come from.
 #[derive(Debug)]
+#[allow(clippy::large_enum_variant, reason = "a search has one")]
 pub(crate) enum Holdout<'a> {
     /// From the pool. `copies` gives, for each place in it, the first that holds the same row.
     Random { copies: Option<Vec<u32>> },

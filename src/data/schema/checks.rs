@@ -92,9 +92,9 @@ impl ColumnKind {
         const COMMA: &str = "a decimal comma (1,234 is just over 1, and in 1.234 the point sets \
                              off thousands)";
         let example = |order| match order {
-            DateOrder::DayFirst => "day first (03/04/05 is 3 April 2005)",
-            DateOrder::MonthFirst => "month first (03/04/05 is 4 March 2005)",
-            DateOrder::YearFirst => "year first (03/04/05 is 5 April 2003)",
+            DateOrder::Dmy => "day first (03/04/05 is 3 April 2005)",
+            DateOrder::Mdy => "month first (03/04/05 is 4 March 2005)",
+            DateOrder::Ymd => "year first (03/04/05 is 5 April 2003)",
         };
         match self {
             Self::Numerals { format, .. } if format.is_guess => Some(match format.notation {

@@ -107,7 +107,7 @@ impl DateEvidence {
         let differs = |other: DateOrder| self.differ[order as usize][other as usize];
         // Any year up to 28 could be a day, but not if that scatters the dates over more years.
         let is_plausible = |other: DateOrder| {
-            other != DateOrder::YearFirst || self.n_years(other) <= self.n_years(order)
+            other != DateOrder::Ymd || self.n_years(other) <= self.n_years(order)
         };
         let format = DateFormat {
             order: DateOrder::ALL.into_iter().any(differs).then_some(order),
@@ -126,17 +126,17 @@ impl DateEvidence {
     }
 
     fn likeliest_first(&self) -> Vec<DateOrder> {
-        use DateOrder::{DayFirst, MonthFirst, YearFirst};
+        use DateOrder::{Dmy, Mdy, Ymd};
         // Monthly rows are all on the first. Otherwise only America puts the month first, and it
         // writes slashes.
         let is_monthly = |order| self.reading(order).days == 1 << 1;
-        let is_month_first = !is_monthly(DayFirst) && (is_monthly(MonthFirst) || self.has_slashes);
+        let is_month_first = !is_monthly(Dmy) && (is_monthly(Mdy) || self.has_slashes);
         let [likelier, other] =
-            if is_month_first { [MonthFirst, DayFirst] } else { [DayFirst, MonthFirst] };
-        let n_years = self.n_years(DayFirst).max(self.n_years(MonthFirst));
-        match n_years >= DAYS_IN_A_MONTH && self.n_years(YearFirst) < n_years {
-            true => vec![YearFirst, likelier, other],
-            false => vec![likelier, other, YearFirst],
+            if is_month_first { [Mdy, Dmy] } else { [Dmy, Mdy] };
+        let n_years = self.n_years(Dmy).max(self.n_years(Mdy));
+        match n_years >= DAYS_IN_A_MONTH && self.n_years(Ymd) < n_years {
+            true => vec![Ymd, likelier, other],
+            false => vec![likelier, other, Ymd],
         }
     }
 }

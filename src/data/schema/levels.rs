@@ -96,6 +96,15 @@ pub(super) fn spelling(cell: Cell<'_>) -> Option<Cow<'_, str>> {
     Level::of(cell).map(Level::spelling)
 }
 
+/// An interval with ends that are integers and with ends that are floats, as in "(1, 2]" and
+/// "(1.0, 2.0]". pandas turns the one into the other when a column gains a gap.
+fn interval_spellings(level: &str) -> Option<[String; 2]> {
+    let ends = level.strip_prefix(['(', '['])?.strip_suffix([')', ']'])?.split_once(", ")?;
+    let (low, high) = (text::numeral(ends.0)?, text::numeral(ends.1)?);
+    let (open, close) = (&level[..1], &level[level.len() - 1..]);
+    Some([format!("{open}{low}, {high}{close}"), format!("{open}{low:?}, {high:?}{close}")])
+}
+
 /// Finds a cell among a category's levels.
 #[derive(Debug, Clone, Default)]
 pub(super) struct LevelIndex {
@@ -124,6 +133,9 @@ impl LevelIndex {
                 index.by_value.insert(key, code);
             }
             index.by_spelling.insert(level.clone(), code);
+            for other in interval_spellings(level).filter(|_| index.reads_gaps).into_iter().flatten() {
+                index.by_spelling.entry(other).or_insert(code);
+            }
         }
         index
     }

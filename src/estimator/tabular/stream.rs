@@ -37,6 +37,8 @@ const LEAST_IMPORTANCE_ROWS: usize = 16;
 
 /// The importances follow about this many of the latest rows.
 const IMPORTANCE_ROWS: f64 = 2000.0;
+/// A jump of the target is unexplained where a fresh fit leaves this share of it.
+const UNEXPLAINED: f64 = 0.2;
 /// Levels that are remembered while they wait to recur.
 const WAITING_LEVELS: usize = 1 << 13;
 
@@ -158,10 +160,21 @@ impl Learner for TabularFit {
         let mut rest = Batch { ids, ..batch };
         self.state.seen.observe(frame, &targets, ids);
         if let Some(mut warm_up) = self.state.warm_up.take() {
-            let others = warm_up.add(frame, &targets, ids, context)?;
-            if warm_up.is_due(self.state.n_rows, self.state.seen.new_share()) || novelty.is_none() {
+            let mut others = warm_up.add(frame, &targets, ids, context)?;
+            let jump = TargetDrift::jump(&self.state.objective, self.state.target, &targets, ids);
+            let is_due = warm_up.is_due(self.state.n_rows, self.state.seen.new_share());
+            if is_due || novelty.is_none() || jump.is_some() {
                 let kept = (self.state.weight_unit, std::mem::take(&mut self.state.seen));
+                let (before, mut fresh) = (self.median_answer(rest, context), warm_up.emptied());
                 *self = warm_up.refit(parameters, targets.n_classes(), context)?;
+                // Where the columns do not explain a jump, the earlier rows contradict the new.
+                if let Some((level, before)) = jump.zip(before)
+                    && let Some(after) = self.median_answer(rest, context)
+                    && (level - after).abs() > UNEXPLAINED * (level - before).abs()
+                {
+                    others = fresh.add(frame, &targets, ids, context)?;
+                    *self = fresh.refit(parameters, None, context)?;
+                }
                 ((self.state.weight_unit, self.state.seen), rest.ids, novelty) =
                     (kept, others, None);
             } else {
@@ -177,6 +190,16 @@ impl Learner for TabularFit {
 }
 
 impl TabularFit {
+    /// A regressor's median prediction for some of the rows of `batch`, if it can read them.
+    fn median_answer(&self, batch: Batch, context: &Context) -> Option<f64> {
+        self.state.objective.loss()?;
+        let (rows, targets) = (Calibration::probe(batch.ids), (&batch.targets, self.state.target));
+        let mut scores = self.model.score_rows(batch.frame, targets, &rows, context).ok()?.scores;
+        let (middle, mut answer) = (scores.len() / 2, [0.0]);
+        self.model.link.values(&[*scores.select_nth_unstable_by(middle, f32::total_cmp).1], &mut answer);
+        Some(answer[0])
+    }
+
     /// Checks every value of a batch, and finds what is new in it. `None` where it shows that a
     /// column was mistaken, and a fresh fit can still mend that.
     fn find_novelty(

@@ -31,6 +31,12 @@ impl WarmUp {
         Self { rows: KeptRows::new(n_columns), categorical, since_fit: 0 }
     }
 
+    /// The same, with no rows.
+    pub fn emptied(&self) -> Self {
+        let rows = KeptRows::new(self.rows.n_columns);
+        Self { rows, categorical: self.categorical.clone(), since_fit: 0 }
+    }
+
     /// Keeps as many of the rows `ids` as there is room for, and returns the others.
     pub fn add<'a>(
         &mut self,

@@ -150,7 +150,7 @@ impl<'a> Factory<'a> {
             maps,
             config,
             grids,
-            &problem.objective,
+            problem.objective,
             whitening,
             seed.child(3),
         )

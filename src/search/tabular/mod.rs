@@ -52,6 +52,8 @@ const SMALL_STEP_SHARE: f64 = 0.6;
 const MOST_FIRST_PASSES: usize = 60;
 /// A wide table's rows are fitted sooner, and it gets no later round.
 const MOST_WIDE_PASSES: usize = 30;
+/// With fewer independent rows, a nearly linear member is always tried.
+const FEW_ROWS: f64 = 500.0;
 /// A member this smooth has converged in the first round.
 const SMOOTH_LEVEL: usize = 2;
 /// No round takes more passes than this, since by then the rows are known by heart.
@@ -270,7 +272,10 @@ impl<'a> Search<'a> {
             self.try_presets(&presets(MapKind::Learned, [2, 4]), &mut outcomes)?;
             let leader = best_of(&outcomes, MapKind::Learned).unwrap_or(best(&outcomes));
             let leader = leader.candidate.preset;
-            let mut others = presets(MapKind::Fixed, [leader.level, 3]);
+            let n_independent = self.0.folds.independent_share * problem.ids.len() as f64;
+            // On a few rows every learned map may overfit, and their levels then tell nothing.
+            let level = if n_independent < FEW_ROWS { 1 } else { leader.level };
+            let mut others = presets(MapKind::Fixed, [level, 3]);
             if self.0.factory.whitening.is_some() {
                 others[1] = MemberPreset { maps: MapKind::Whitened, ..leader };
             }
@@ -298,12 +303,12 @@ impl<'a> Search<'a> {
     /// The held-out loss of the best mean of two of `outcomes`. One alone would be noisier, and
     /// would hide what averaging gains from sharper members.
     fn pair_loss(&self, outcomes: &[Outcome]) -> Result<f64> {
-        Ok(Blend::select(outcomes, 2, &self.0.factory.problem.objective, self.0.context)?.loss)
+        Ok(Blend::select(outcomes, 2, self.0.factory.problem.objective, self.0.context)?.loss)
     }
 
     fn blend(&self, outcomes: &[Outcome], round: usize) -> Result<Blend> {
         let count = self.n_members(round).min(ROUNDS[0].n_members);
-        Blend::select(outcomes, count, &self.0.factory.problem.objective, self.0.context)
+        Blend::select(outcomes, count, self.0.factory.problem.objective, self.0.context)
     }
 
     fn plan(self, mut outcomes: Vec<Outcome<'a>>, blend: &Blend, round: usize) -> Plan<'a> {

@@ -49,9 +49,10 @@ impl<'a> Trials<'a> {
         let cells = |place: usize, visit: &mut dyn FnMut(usize, f64)| {
             pooled.block.for_each_in_row(place, |field, position| visit(field, position.into()))
         };
+        let target = |place: usize| feed.targets.value(pool[place]);
         let holdout = match given {
             Some((feed, ids)) => Holdout::Given { feed, ids },
-            None => Holdout::Random { copies: find_copies(pool.len(), &cells, context)? },
+            None => Holdout::Random { copies: find_copies(pool.len(), &cells, &target, context)? },
         };
         let folds = Folds::new(*feed, pool.clone(), holdout, objective.n_outputs(), context)?;
         let targets = factory.problem.repeated().targets;

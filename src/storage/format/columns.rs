@@ -28,7 +28,7 @@ layout! {
     enum Rules { Format2, Format3 }
     enum Notation { Plain, DecimalPoint, DecimalComma, Either, Clock }
     struct NumberFormat { notation: Notation, unit: String, is_guess: bool }
-    enum DateOrder { DayFirst, MonthFirst, YearFirst }
+    enum DateOrder { Dmy, Mdy, Ymd }
     struct DateFormat { order: Option<DateOrder>, rival: Option<DateOrder>, first_year: i32 }
     struct DateColumn { gaps: Vec<String>, format: DateFormat, has_zone: Option<bool> }
     struct TextModel {

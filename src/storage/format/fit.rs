@@ -114,6 +114,7 @@ layout! {
         state: TabularState,
     }
 
+    #[allow(clippy::large_enum_variant, reason = "a fit has one")]
     enum Members { Fitted(Vec<MemberRecord>), Streaming(Stream) }
 
     struct TabularState {

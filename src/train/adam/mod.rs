@@ -39,6 +39,7 @@ const SEGMENTS_ALONE: usize = 6;
 
 /// The rows that a run's visits refer to.
 #[derive(Debug, Clone, Copy)]
+#[allow(clippy::large_enum_variant, reason = "a run has one")]
 pub(crate) enum Input<'a> {
     /// Encoded beforehand, and whitened if the trainer is.
     Loaded(&'a Table),

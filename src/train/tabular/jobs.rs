@@ -20,6 +20,7 @@ const AVERAGING_STEPS: usize = 16;
 
 /// The visits of one pass, and where their rows are.
 #[derive(Debug, Clone, Copy)]
+#[allow(clippy::large_enum_variant, reason = "a run has one")]
 pub(crate) enum Visits<'a> {
     /// Places in a table whose rows are in a random order.
     Loaded { table: &'a Table, pass: &'a [u32] },
