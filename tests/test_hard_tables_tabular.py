@@ -6,11 +6,12 @@ from sklearn.datasets import make_classification
 from sklearn.decomposition import PCA
 from sklearn.metrics import log_loss
 from sklearn.neighbors import NearestCentroid
+from sklearn.svm import SVC
 from support import curved
 from tables import quick
 from test_hard_tables import subjects, wide, with_a_rare_class
 
-from optimized_rf import TabularRFClassifier, TabularRFRegressor
+from optimized_rf import OptimizedRFClassifier, TabularRFClassifier, TabularRFRegressor
 
 
 def default(**settings):
@@ -130,3 +131,14 @@ def test_probabilities_are_calibrated():
     predicted = model.predict_proba(X[6000:])[:, 1]
     for fifth in np.array_split(predicted.argsort(), 5):
         assert predicted[fifth].mean() == pytest.approx(truth[6000:][fifth].mean(), abs=0.03)
+
+
+@pytest.mark.parametrize("kind", [OptimizedRFClassifier, TabularRFClassifier])
+def test_one_image_of_each_digit_does_nearly_as_well_as_an_svc(kind, digits):
+    X, X_test, y, y_test = digits
+    gaps = []
+    for shot in range(5):
+        rows = [np.flatnonzero(y == digit)[shot] for digit in range(10)]
+        peer, own = (m.fit(X[rows], y[rows]) for m in (SVC(), kind(random_state=0)))
+        gaps.append(peer.score(X_test, y_test) - own.score(X_test, y_test))
+    assert np.mean(gaps) < 0.04

@@ -109,7 +109,9 @@ def test_sparse_and_dense_rows_give_the_same_model(task, n_columns):
 )
 def test_tiny_and_degenerate_tables_give_finite_answers(task, rows):
     is_usable = isinstance(rows[0][0], int | float) and rows[0] != rows[1]
-    with nullcontext() if is_usable else pytest.warns(UserWarning, match="No column of X is usable"):
+    with (
+        nullcontext() if is_usable else pytest.warns(UserWarning, match="No column of X is usable")
+    ):
         model = task(n_jobs=1).fit(rows, np.arange(len(rows)) % 2)
     assert np.isfinite(answers(model, rows)).all()
     assert model.feature_importances_.sum() == pytest.approx(int(is_usable))

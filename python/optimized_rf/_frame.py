@@ -28,7 +28,7 @@ from sklearn.utils import check_array
 from . import _arrow as arrow
 from ._cells import ticks
 from ._columns import as_frame, check_names, check_width, frame_names
-from ._input import Rows, count_rows, read_rows, small_matrix, sparse_frame
+from ._input import Rows, count_rows, plain_matrix, read_rows, small_matrix, sparse_frame
 from ._requests import is_request, request_rows
 
 Column: TypeAlias = Any
@@ -56,6 +56,8 @@ def read_table(estimator: Any, X: Any, *, reset: bool, numeric: bool = False) ->
     """
     if is_request(X):
         rows = request_rows(estimator, X, reset=reset)
+        if numeric and (plain := plain_matrix(rows)) is not None:
+            return Table(plain, len(rows))
         return Table(list(map(list, zip(*rows, strict=True))), len(rows))
     frame = as_frame(X)
     if frame is not None:

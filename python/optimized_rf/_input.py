@@ -3,7 +3,7 @@
 NaN and infinity are left for the native module, which sees every value anyway.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, TypeAlias
 
@@ -62,9 +62,15 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, name: str = "X") -> Rows:
     )
 
 
-def _request_matrix(estimator: Any, rows: list[list[Any]], name: str) -> NDArray[Any]:
-    if _PLAIN.issuperset(map(type, chain.from_iterable(rows))):
-        return np.array(rows, np.float64)
+def plain_matrix(rows: list[Sequence[Any]]) -> NDArray[Any] | None:
+    """Rows that hold nothing but Python's own numbers and None."""
+    is_plain = _PLAIN.issuperset(map(type, chain.from_iterable(rows)))
+    return np.array(rows, np.float64) if is_plain else None
+
+
+def _request_matrix(estimator: Any, rows: list[Sequence[Any]], name: str) -> NDArray[Any]:
+    if (plain := plain_matrix(rows)) is not None:
+        return plain
     cells = np.fromiter(chain.from_iterable(rows), object).reshape(len(rows), -1)
     with naming_columns(estimator):
         return _contiguous(_matrix(estimator, cells, name))

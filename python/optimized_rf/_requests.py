@@ -1,6 +1,8 @@
 """Rows that come as dicts, as a server's requests do."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from operator import itemgetter
 from typing import Any
 
 from scipy import sparse
@@ -8,6 +10,7 @@ from scipy import sparse
 from ._columns import fitted_names
 
 _SHOWN_KEYS = 5
+_Taker = Callable[[Any], Sequence[Any]]
 
 
 def is_request(X: Any) -> bool:
@@ -17,7 +20,7 @@ def is_request(X: Any) -> bool:
     return type(first) is dict or (isinstance(first, Mapping) and not sparse.issparse(first))
 
 
-def request_rows(estimator: Any, X: Any, *, reset: bool) -> list[list[Any]]:
+def request_rows(estimator: Any, X: Any, *, reset: bool) -> list[Sequence[Any]]:
     """Each dict's values in the order of the estimator's columns. Further keys are ignored."""
     if reset:
         raise ValueError(
@@ -25,20 +28,29 @@ def request_rows(estimator: Any, X: Any, *, reset: bool) -> list[list[Any]]:
             "pass pandas.DataFrame(columns), or pandas.DataFrame([row, ...])"
         )
     names = fitted_names(estimator)
-    if names is None or len(set(names)) < len(names):
+    if names is None or (take := _taker(*names)) is None:
         raise ValueError(
             f"X is a dict or a list of dicts, but {type(estimator).__name__} was fitted without a "
             "distinct name for each column; fit it on a frame that has them, or pass an array"
         )
-    rows = X if isinstance(X, (list, tuple)) else (X,)
-    return [_cells(row, names, number) for number, row in enumerate(rows)]
+    if not isinstance(X, (list, tuple)):
+        return [_cells(X, take, names, 0)]
+    return [_cells(row, take, names, number) for number, row in enumerate(X)]
 
 
-def _cells(row: Any, names: list[Any], number: int) -> list[Any]:
+@lru_cache(maxsize=32)
+def _taker(*names: Any) -> _Taker | None:
+    """What takes these keys' values from a dict; None if a name repeats."""
+    if len(set(names)) < len(names):
+        return None
+    return itemgetter(*names) if len(names) > 1 else lambda row: [row[names[0]]]
+
+
+def _cells(row: Any, take: _Taker, names: list[Any], number: int) -> Sequence[Any]:
     # Any other mapping is asked first, since a defaultdict would make up a value.
     if type(row) is dict or (isinstance(row, Mapping) and all(name in row for name in names)):
         try:
-            return [row[name] for name in names]
+            return take(row)
         except KeyError:
             pass
     if not isinstance(row, Mapping):

@@ -18,6 +18,7 @@ mod table;
 pub(crate) mod target;
 mod text;
 mod text_ridge;
+mod unit;
 
 pub(crate) use background::Background;
 pub(crate) use block::{Block, Encoding};
@@ -37,3 +38,4 @@ pub(crate) use starting_maps::{CurveShape, SlotCounts};
 pub(crate) use table::{Feed, Table};
 pub(crate) use target::TargetScale;
 pub(crate) use text::learn_texts;
+pub(crate) use unit::relative_spreads;

@@ -119,6 +119,18 @@ impl SlotCounts {
         Maps { widths, values }
     }
 
+    /// Scales the `maps` of the numbers that share a unit, as their own spreads differ.
+    pub fn keep_shared_unit(&self, maps: &mut Maps, grids: &[Grid]) {
+        let spread = |(grid, counts): (&Grid, &Vec<f64>)| {
+            moments(grid.knots.iter().copied(), &counts[..grid.knots.len()]).1.sqrt()
+        };
+        let spreads = Vec::from_iter(grids.iter().zip(&self.counts).map(spread));
+        for (table, spread) in maps.tables_mut(grids).zip(super::relative_spreads(&spreads)) {
+            let factor = spread.filter(|spread| spread.is_finite()).unwrap_or(1.0) as f32;
+            table.iter_mut().for_each(|value| *value *= factor);
+        }
+    }
+
     /// The variance of the rows' lookups in `maps`, summed over all the coordinates.
     pub fn variance(&self, maps: &Maps, grids: &[Grid]) -> f64 {
         let of_field = |map: FieldMap| {

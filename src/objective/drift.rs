@@ -98,7 +98,12 @@ impl TargetDrift {
     }
 
     /// The median of the rows `ids`, if they are enough to show that it has jumped from `scale`.
-    pub fn jump(objective: &Objective, scale: TargetScale, targets: &Targets, ids: &[u32]) -> Option<f64> {
+    pub fn jump(
+        objective: &Objective,
+        scale: TargetScale,
+        targets: &Targets,
+        ids: &[u32],
+    ) -> Option<f64> {
         let loss = objective.loss().filter(|_| scale.scale > 0.0 && ids.len() >= LEAST_ROWS)?;
         let mut values = Vec::from_iter(ids.iter().map(|&row| targets.value(row)));
         let level = median(&mut values);

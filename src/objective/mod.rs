@@ -131,6 +131,11 @@ impl Objective {
         self.loss().is_none().then(|| self.totals().len())
     }
 
+    /// Whether `n_rows` rows are too few for two of each class that has any.
+    pub fn has_lone_rows(&self, n_rows: usize) -> bool {
+        n_rows < 2 * self.totals().iter().filter(|&&total| total > 0.0).count()
+    }
+
     /// How many scores a model gives for a row.
     pub fn n_outputs(&self) -> usize {
         match self.formula() {

@@ -2,7 +2,7 @@
 
 use crate::context::Context;
 use crate::data::Population;
-use crate::encode::{Bounds, Encoding, FeatureStats, Suspects};
+use crate::encode::{Bounds, Encoding, FeatureStats, Suspects, relative_spreads};
 use crate::error::{Error, Result};
 use crate::parameters::Gamma;
 use crate::random::Seed;
@@ -84,6 +84,18 @@ impl Kernel {
     /// The same kernel with no value counted as far.
     pub fn unbounded(mut self) -> Self {
         self.encoding.bounds = Bounds::none(self.encoding.n_columns());
+        self
+    }
+
+    /// The same kernel with one scale for all the columns that share a unit.
+    pub fn in_shared_unit(mut self) -> Self {
+        for (j, spread) in relative_spreads(&self.spreads()).into_iter().enumerate() {
+            if let Some(spread) = spread.filter(|_| !self.is_given()) {
+                self.encoding.gain[j] *= spread / self.variances[j].sqrt();
+                self.variances[j] = spread * spread;
+            }
+        }
+        self.dimension = self.variances.iter().sum::<f64>().max(1.0);
         self
     }
 

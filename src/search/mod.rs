@@ -75,7 +75,10 @@ pub(crate) fn folds(problem: &Problem, context: &Context) -> Result<Folds> {
             let given = crate::data::Examples { rows, targets, ..*examples };
             Holdout::Given { feed: Feed::numbers(&given, &problem.kernel.encoding), ids: &ids }
         }
-        None => Holdout::Random { copies: find_copies(pool.len(), &cells, &target, context)? },
+        None => Holdout::Random {
+            copies: find_copies(pool.len(), &cells, &target, context)?,
+            most_folds: 5,
+        },
     };
     let n_outputs = problem.objective.n_outputs();
     let mut folds = Folds::new(problem.feed(), pool, holdout, n_outputs, context)?;

@@ -74,6 +74,9 @@ impl<'a> Problem<'a> {
         if !(parameters.refine || parameters.fit_intercept) {
             kernel = kernel.unbounded();
         }
+        if objective.has_lone_rows(ids.len()) {
+            kernel = kernel.in_shared_unit();
+        }
         // Fixed features of a given kernel scale nothing up.
         let is_scaled = parameters.refine || !kernel.is_given();
         let suspects = if is_scaled { suspects } else { Suspects::default() };

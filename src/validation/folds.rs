@@ -7,9 +7,10 @@ use crate::encode::{Feed, Table};
 use crate::error::Result;
 use crate::random::Seed;
 
-/// Small tables use more of their five folds, until this many rows, or groups, are held out.
+/// Small tables hold out more of their five parts in turn, until this many rows, or groups, are
+/// held out.
 const WANTED_HELD: usize = 1500;
-const MOST_FOLDS: usize = 5;
+const LEAST_PARTS: usize = 5;
 
 /// A large table holds out one part in this many, or fewer rows if that is enough.
 const MOST_PARTS: usize = 7;
@@ -26,7 +27,7 @@ const FEW_ROWS: usize = 8;
 #[allow(clippy::large_enum_variant, reason = "a search has one")]
 pub(crate) enum Holdout<'a> {
     /// From the pool. `copies` gives, for each place in it, the first that holds the same row.
-    Random { copies: Option<Vec<u32>> },
+    Random { copies: Option<Vec<u32>>, most_folds: usize },
     /// These rows of another feed. The whole pool trains.
     Given { feed: Feed<'a>, ids: &'a [u32] },
 }
@@ -60,8 +61,8 @@ impl Folds {
         context: &Context,
     ) -> Result<Self> {
         let (targets, most_held) = (&feed.targets, (2 * ENOUGH_HELD).min(MOST_SCORES / n_outputs));
-        let copies = match holdout {
-            Holdout::Random { copies } => copies,
+        let (copies, most_folds) = match holdout {
+            Holdout::Random { copies, most_folds } => (copies, most_folds),
             Holdout::Given { feed, ids } => {
                 let held = feed.load_whole(&data::subsample(ids, most_held, Seed(0)), context)?;
                 let folds = vec![Fold { train: (0..pool.len() as u32).collect(), held }];
@@ -73,8 +74,8 @@ impl Folds {
         // A group's rows are alike, so it is the groups that make a score reliable.
         let size =
             if targets.groups.is_some() { partition.n_clusters().max(1) } else { pool.len() };
-        let n_parts = (size / WANTED_HELD).clamp(MOST_FOLDS, MOST_PARTS).max(size / ENOUGH_HELD);
-        let n_folds = (WANTED_HELD * n_parts).div_ceil(size).min(MOST_FOLDS);
+        let n_parts = (size / WANTED_HELD).clamp(LEAST_PARTS, MOST_PARTS).max(size / ENOUGH_HELD);
+        let n_folds = (WANTED_HELD * n_parts).div_ceil(size).min(most_folds);
         // With a few rows of each class, every fold must take one from each. A class that alone
         // lost a row would be the least likely answer for it.
         let few = largest_class(targets, &pool).filter(|count| (2..=FEW_ROWS).contains(count));

@@ -131,8 +131,7 @@ impl DateEvidence {
         // writes slashes.
         let is_monthly = |order| self.reading(order).days == 1 << 1;
         let is_month_first = !is_monthly(Dmy) && (is_monthly(Mdy) || self.has_slashes);
-        let [likelier, other] =
-            if is_month_first { [Mdy, Dmy] } else { [Dmy, Mdy] };
+        let [likelier, other] = if is_month_first { [Mdy, Dmy] } else { [Dmy, Mdy] };
         let n_years = self.n_years(Dmy).max(self.n_years(Mdy));
         match n_years >= DAYS_IN_A_MONTH && self.n_years(Ymd) < n_years {
             true => vec![Ymd, likelier, other],

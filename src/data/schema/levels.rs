@@ -133,7 +133,9 @@ impl LevelIndex {
                 index.by_value.insert(key, code);
             }
             index.by_spelling.insert(level.clone(), code);
-            for other in interval_spellings(level).filter(|_| index.reads_gaps).into_iter().flatten() {
+            for other in
+                interval_spellings(level).filter(|_| index.reads_gaps).into_iter().flatten()
+            {
                 index.by_spelling.entry(other).or_insert(code);
             }
         }

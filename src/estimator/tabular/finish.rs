@@ -12,15 +12,17 @@ use crate::train::adam::Schedule;
 use crate::train::tabular::{Job, TabularProblem, Visits, train_together};
 
 /// A member from the search goes on for this share of its visits, at this share of its rates.
-const CONTINUED_VISITS: f64 = 0.4;
+const CONTINUED_VISITS: f64 = 0.45;
 const CONTINUED_RATE: f32 = 0.6;
 
 /// A fresh member has more rows than the search's had, and takes this many times their visits.
 const FRESH_VISITS: f64 = 1.35;
 
+/// A table that is longer than the search's runs gets up to this many passes.
+const MOST_LONG_PASSES: f64 = 3.0;
 /// A classifier that has had fewer passes is far from overfitting, and takes this many times more.
 const FEW_PASSES: usize = 12;
-const LONGER: f64 = 1.8;
+const LONGER: f64 = 1.2;
 
 /// That holds only with this many rows for each level, since rare levels are soon known by heart.
 const LEVEL_ROWS: usize = 10;
@@ -50,7 +52,8 @@ pub(super) fn finish<'a>(
         let (member, peak) = match pick.started {
             Some(member) => (member, CONTINUED_RATE),
             None => {
-                (factory.start(&pick.candidate, findings.ranks.as_deref(), seed, context)?, 1.0)
+                let candidate = pick.candidate.for_pass(problem.ids.len());
+                (factory.start(&candidate, findings.ranks.as_deref(), seed, context)?, 1.0)
             }
         };
         Ok(Job::new(member, visits, Schedule::annealed(peak)))
@@ -104,6 +107,8 @@ fn visits(problem: &TabularProblem, pick: &Pick, findings: &Findings, pass: usiz
     // Only independent rows earn a longer run than the search tried.
     let share = (if has_room { LONGER * share } else { share })
         .min(1.0 + 2.0 * findings.independent_share.powi(2));
-    let open = ((share * pick.candidate.visits as f64) as usize).max(pass);
+    let growth = f64::from(pick.candidate.for_pass(problem.ids.len()).growth);
+    let least = growth.powf(0.6).min(MOST_LONG_PASSES) * pass as f64;
+    let open = (share * pick.candidate.visits as f64).max(least) as usize;
     problem.parameters.max_iter.map_or(open, |passes| passes * pass)
 }

@@ -48,9 +48,7 @@ impl Pass<'_> {
             let weakening = (SUITED_GROWTH / self.growth).clamp(LEAST_DECAY, 1.0)
                 * (batch as f32 / config.adam.batch as f32).sqrt();
             config.adam.batch = batch;
-            config.adam.frequency_decay *= weakening;
-            config.maps.inputs.decay *= weakening;
-            config.maps.additive.decay *= weakening;
+            config.weaken_decay(weakening);
             let trainer = member.resume(config, &self.encoder.grids, self.objective, seed)?;
             let mut job = Job::new(trainer, n_visits, self.schedule);
             job.average = member.average.take().map(|average| (average, self.horizon));

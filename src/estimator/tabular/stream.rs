@@ -196,7 +196,9 @@ impl TabularFit {
         let (rows, targets) = (Calibration::probe(batch.ids), (&batch.targets, self.state.target));
         let mut scores = self.model.score_rows(batch.frame, targets, &rows, context).ok()?.scores;
         let (middle, mut answer) = (scores.len() / 2, [0.0]);
-        self.model.link.values(&[*scores.select_nth_unstable_by(middle, f32::total_cmp).1], &mut answer);
+        self.model
+            .link
+            .values(&[*scores.select_nth_unstable_by(middle, f32::total_cmp).1], &mut answer);
         Some(answer[0])
     }
 

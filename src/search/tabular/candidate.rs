@@ -18,6 +18,9 @@ use crate::train::tabular::{MapStart, MemberTrainer, TableConfig, TabularProblem
 const FULL: [usize; 2] = [4, 8];
 const FIXED: [usize; 2] = [1, 8];
 const NARROW: [usize; 2] = [1, 2];
+/// Up to this level, a classifier gains nothing from a fourth curve.
+const SMOOTH: [usize; 2] = [3, 8];
+const SMOOTH_CURVES_LEVEL: usize = 3;
 /// At most this many fields get a full map, since each costs four times what a narrow one does.
 pub(super) const MOST_FULL_FIELDS: usize = 32;
 /// The additive term has at most this many values to look up for a row.
@@ -38,6 +41,16 @@ pub(crate) struct Candidate {
     pub count: usize,
     /// Visits in its run.
     pub visits: usize,
+    /// The rows that it will see, over those that it was tried on; at least 1.
+    pub growth: f32,
+}
+
+impl Candidate {
+    /// For passes of `pass` visits. More rows than it was tried on weaken its priors.
+    pub fn for_pass(self, pass: usize) -> Self {
+        let growth = (pass as f32 / self.visits as f32).max(1.0);
+        Self { visits: self.visits.max(pass), growth, ..self }
+    }
 }
 
 /// What all the members of a fit are built from.
@@ -54,7 +67,11 @@ impl<'a> Factory<'a> {
         // An embedding's coordinates are random, so only a table of numbers has a fixed z.
         let has_levels = grids.iter().any(|grid| grid.is_category() && grid.n_slots > 3);
         if !has_levels && !problem.is_constrained() && grids.len() <= Whitening::MOST_COLUMNS {
-            let maps = factory.starting_maps(MapKind::Whitened, None, Seed(0));
+            let maps = factory.starting_maps(
+                MemberPreset { maps: MapKind::Whitened, level: 0 },
+                None,
+                Seed(0),
+            );
             let z = factory.first_rows(&maps, Whitening::SAMPLE_ROWS, context)?;
             factory.whitening = Whitening::new(&z);
         }
@@ -81,7 +98,7 @@ impl<'a> Factory<'a> {
     ) -> Result<MemberTrainer<'_>> {
         let (problem, Candidate { preset, count, .. }) = (self.problem, *candidate);
         let (grids, n_outputs) = (&problem.encoder.grids, problem.objective.n_outputs());
-        let inputs = self.starting_maps(preset.maps, ranks, seed.child(1));
+        let inputs = self.starting_maps(preset, ranks, seed.child(1));
         let shape = Shape {
             count,
             dimension: problem.counts.variance(&inputs, grids).max(0.25),
@@ -105,6 +122,10 @@ impl<'a> Factory<'a> {
         let spanned = spanned.min(1.0);
         rate_scale *= spanned.sqrt() as f32;
         let mut config = preset.config(shape, rate_scale, problem.encoder.is_sparse);
+        config.weaken_decay(candidate.growth.recip());
+        config.adam.coefficient_decay /= candidate.growth;
+        config.adam.dropout /= candidate.growth.sqrt();
+        config.maps.noise /= candidate.growth.sqrt();
         let lengthening = problem.lengthening();
         config.adam.coefficient_rate *= lengthening.powf(0.6);
         config.adam.coefficient_decay /= lengthening.powf(1.5);
@@ -156,7 +177,8 @@ impl<'a> Factory<'a> {
         )
     }
 
-    fn starting_maps(&self, kind: MapKind, ranks: Option<&[usize]>, seed: Seed) -> Maps {
+    fn starting_maps(&self, preset: MemberPreset, ranks: Option<&[usize]>, seed: Seed) -> Maps {
+        let (kind, is_smooth) = (preset.maps, preset.level <= SMOOTH_CURVES_LEVEL);
         let TabularProblem { encoder, counts, .. } = self.problem;
         let width = |(field, grid): (usize, &crate::encode::Grid)| {
             let [curves, dimensions] = match kind {
@@ -166,6 +188,9 @@ impl<'a> Factory<'a> {
                 _ if ranks.is_some_and(|ranks| ranks[field] >= MOST_FULL_FIELDS) => NARROW,
                 MapKind::Fixed => FIXED,
                 MapKind::Learned if self.problem.parameters.ablation.curves => FIXED,
+                MapKind::Learned if is_smooth && self.problem.objective.n_classes().is_some() => {
+                    SMOOTH
+                }
                 MapKind::Learned => FULL,
             };
             counts.width(field, grid, curves, dimensions)
@@ -175,7 +200,11 @@ impl<'a> Factory<'a> {
         widths[0] += u32::from(widths.iter().all(|&width| width == 0));
         let rank_share = if kind == MapKind::Whitened { 0.0 } else { 0.5 };
         let tail = if self.problem.objective.n_classes().is_none() { REGRESSION_TAIL } else { 0.0 };
-        counts.starting_maps(encoder, widths, CurveShape { rank_share, tail }, seed)
+        let mut maps = counts.starting_maps(encoder, widths, CurveShape { rank_share, tail }, seed);
+        if self.problem.objective.has_lone_rows(self.problem.ids.len()) {
+            counts.keep_shared_unit(&mut maps, &encoder.grids);
+        }
+        maps
     }
 
     /// z under `maps`, for the first `count` rows of the pool.

@@ -68,6 +68,8 @@ const MOST_VALUES: usize = 1 << 23;
 /// The final members have more rows and more company than the held-out ones had, and bear this
 /// share of their temperature.
 const FINAL_TEMPERATURE: f64 = 0.96;
+/// Past this many rows, what pruning may cost falls as the model's own error does.
+const PRUNED_ROWS: f64 = 100_000.0;
 /// Rows that rank the fields.
 const RANKING_ROWS: usize = 256;
 
@@ -219,7 +221,7 @@ impl<'a> Search<'a> {
         let least = known.min((problem.lengthening() * first as f32) as usize);
         let visits = least.max(first.min(known) * steps / ROUNDS[0].steps);
         let most = parameters.max_iter.map_or(usize::MAX, |passes| passes * n_rows);
-        Candidate { preset, count, visits: visits.min(most) }
+        Candidate { preset, count, visits: visits.min(most), growth: 1.0 }
     }
 
     /// The frequencies that all the members together may have.
@@ -271,20 +273,30 @@ impl<'a> Search<'a> {
             }
             self.try_presets(&presets(MapKind::Learned, [2, 4]), &mut outcomes)?;
             let leader = best_of(&outcomes, MapKind::Learned).unwrap_or(best(&outcomes));
-            let leader = leader.candidate.preset;
-            let n_independent = self.0.folds.independent_share * problem.ids.len() as f64;
-            // On a few rows every learned map may overfit, and their levels then tell nothing.
-            let level = if n_independent < FEW_ROWS { 1 } else { leader.level };
-            let mut others = presets(MapKind::Fixed, [level, 3]);
-            if self.0.factory.whitening.is_some() {
-                others[1] = MemberPreset { maps: MapKind::Whitened, ..leader };
-            }
-            // Fixed maps have no additive curves, which a constrained field's effect rests on.
-            let others = if problem.is_constrained() { &[] } else { &others[..] };
-            self.try_presets(&[&leader.neighbours(), others].concat(), &mut outcomes)?;
+            let next = [&leader.candidate.preset.neighbours()[..], &self.rivals(leader, &outcomes)];
+            self.try_presets(&next.concat(), &mut outcomes)?;
         }
         while self.try_presets(&frontier(&outcomes), &mut outcomes)? {}
         Ok(outcomes)
+    }
+
+    /// The presets with fixed maps that might beat `leader`, the best of the learned `outcomes`.
+    fn rivals(&self, leader: &Outcome, outcomes: &[Outcome]) -> Vec<MemberPreset> {
+        let (factory, level) = (self.0.factory, leader.candidate.preset.level);
+        // Fixed maps have no additive curves, which a constrained field's effect rests on.
+        if factory.problem.is_constrained() {
+            return Vec::new();
+        }
+        let is_few = self.0.folds.independent_share * (factory.problem.ids.len() as f64) < FEW_ROWS;
+        // On a few rows every learned map may overfit, and their levels then tell nothing.
+        let first = MemberPreset { maps: MapKind::Fixed, level: if is_few { 1 } else { level } };
+        let second = match factory.whitening {
+            Some(_) => MemberPreset { maps: MapKind::Whitened, level },
+            None => MemberPreset { maps: MapKind::Fixed, level: 3 },
+        };
+        let is_far_behind = |other: &Outcome| other.loss > CLOSE_LOSS * leader.loss;
+        let wants_detail = level > SMOOTH_LEVEL && outcomes.iter().any(is_far_behind) && !is_few;
+        if wants_detail && factory.whitening.is_none() { vec![first] } else { vec![first, second] }
     }
 
     /// Adds to `outcomes` each of `presets` that is not there, and says whether there was any.
@@ -317,11 +329,15 @@ impl<'a> Search<'a> {
         let Trials { ranks, mut log, folds, .. } = self.0;
         let independent_share = folds.independent_share;
         let temperature = FINAL_TEMPERATURE.powf(independent_share) * mean.score.temperature;
-        let tolerance = Some(problem.objective.pruning_tolerance(&mean.scored, temperature));
+        let share = (PRUNED_ROWS / problem.ids.len() as f64).min(1.0);
+        let tolerance =
+            Some(share * problem.objective.pruning_tolerance(&mean.scored, temperature));
         // A short run costs little to repeat, and given passes are taken on all the rows.
         let short = outcomes[0].candidate.visits;
+        let is_open = problem.parameters.max_iter.is_none();
+        // On a table that is longer than the run, a fresh member gets weaker priors.
         let goes_on =
-            |visits| problem.parameters.max_iter.is_none() && (round > 1 || visits > short);
+            |visits| is_open && (round > 1 || visits > short) && visits > problem.ids.len();
         let pick = |&at: &usize| {
             let Outcome { candidate, trial, models, offsets, .. } = &mut outcomes[at];
             log[*trial].n_members += 1;

@@ -50,9 +50,14 @@ impl<'a> Trials<'a> {
             pooled.block.for_each_in_row(place, |field, position| visit(field, position.into()))
         };
         let target = |place: usize| feed.targets.value(pool[place]);
+        // Each fold is a run of every candidate. Only the smallest tables need all five.
+        let most_folds = if pool.len() < 500 || feed.targets.groups.is_some() { 5 } else { 3 };
         let holdout = match given {
             Some((feed, ids)) => Holdout::Given { feed, ids },
-            None => Holdout::Random { copies: find_copies(pool.len(), &cells, &target, context)? },
+            None => Holdout::Random {
+                copies: find_copies(pool.len(), &cells, &target, context)?,
+                most_folds,
+            },
         };
         let folds = Folds::new(*feed, pool.clone(), holdout, objective.n_outputs(), context)?;
         let targets = factory.problem.repeated().targets;
@@ -86,7 +91,7 @@ impl<'a> Trials<'a> {
         };
         let mut outcomes = self.folds.run(self.judge(), candidates, context, train)?;
         for outcome in &mut outcomes {
-            let Candidate { preset, count, visits } = outcome.candidate;
+            let Candidate { preset, count, visits, .. } = outcome.candidate;
             let trial = TabularTrial {
                 maps: preset.maps,
                 flexibility: preset.level,

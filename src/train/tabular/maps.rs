@@ -100,6 +100,11 @@ impl<'a> MapTrainer<'a> {
         }
     }
 
+    /// See [`TableTrainer::skip_batches`].
+    pub fn skip_batches(&mut self) {
+        [&mut self.inputs, &mut self.additive].into_iter().for_each(TableTrainer::skip_batches);
+    }
+
     /// The maps that lead to z, with their gains folded in, and the additive maps.
     pub fn maps(&self) -> [Maps; 2] {
         let ([mut inputs, mut additive], gains) = (self.shapes.clone(), self.gains.values.values());
@@ -153,7 +158,7 @@ impl BatchSource for MappedRows<'_, '_> {
 
     fn add_phase_gradient(&mut self, gradient: &Matrix, frequencies: &Matrix) {
         let StepBuffers { z_gradient, transposed, scratch, .. } = &mut self.maps.step;
-        if self.maps.inputs.is_fixed() {
+        if !self.maps.inputs.is_due() {
             return;
         }
         // Dot products of such short rows would spend half their time on their last sums.
@@ -176,11 +181,11 @@ impl BatchSource for MappedRows<'_, '_> {
     fn update(&mut self, errors: &Matrix, rate: StepRate) {
         let MapTrainer { inputs, additive, gains, slopes, config, step, .. } = &mut *self.maps;
         // The gains are left out of the tables' gradient, whose scale does not matter.
-        if !inputs.is_fixed() {
+        if inputs.is_due() {
             slopes.add_z_gradient(errors, &mut step.z_gradient);
             inputs.update(&step.cells, &mut step.z_gradient, rate.share());
         }
-        if !additive.is_fixed() {
+        if additive.is_due() {
             let (n_outputs, by_row) = (errors.height(), &mut step.scratch);
             by_row.reshape(errors.width(), n_outputs);
             for (output, errors) in errors.rows().enumerate() {
@@ -188,6 +193,7 @@ impl BatchSource for MappedRows<'_, '_> {
             }
             additive.update(&step.cells, by_row, rate.share());
         }
+        [inputs, additive].into_iter().for_each(TableTrainer::count_step);
         if config.gain_rate > 0.0 {
             gains.update(rate.adam(config.gain_rate, GAIN_DECAY), &step.gain_gradient);
             gains.values.values_mut().iter_mut().for_each(|gain| *gain = gain.max(LEAST_GAIN));

@@ -33,6 +33,15 @@ pub(crate) struct MemberConfig {
     pub maps: MapConfig,
 }
 
+impl MemberConfig {
+    /// Multiplies the decay of the frequencies and of the maps by `factor`.
+    pub fn weaken_decay(&mut self, factor: f32) {
+        self.adam.frequency_decay *= factor;
+        self.maps.inputs.decay *= factor;
+        self.maps.additive.decay *= factor;
+    }
+}
+
 /// A member in training.
 #[derive(Debug, Clone)]
 pub(crate) struct MemberTrainer<'a> {

@@ -60,6 +60,9 @@ pub(super) struct TableTrainer<'a> {
     config: TableConfig,
     /// Whether a constrained field's curves rise whatever its sign, or else follow it.
     is_rising: bool,
+    /// The steps from one batch whose gradient is taken to the next.
+    period: usize,
+    /// The present step's number, from 1.
     steps: usize,
     buffer: Vec<Quad>,
 }
@@ -92,8 +95,17 @@ impl<'a> TableTrainer<'a> {
             grids,
             config,
             is_rising: false,
-            steps: 0,
+            period: 1,
+            steps: 1,
             buffer: Vec::new(),
+        }
+    }
+
+    /// Takes the gradient of only those batches that end in an update, which saves a tenth of a
+    /// long run. Not for rows that come once, nor for rare levels, which need every row.
+    pub fn skip_batches(&mut self) {
+        if self.touched.iter().all(|touched| touched.is_listed.is_empty()) {
+            self.period = PERIOD;
         }
     }
 
@@ -102,11 +114,16 @@ impl<'a> TableTrainer<'a> {
         Self { is_rising: true, ..self }
     }
 
-    pub fn is_fixed(&self) -> bool {
-        self.moments.is_empty()
+    /// Whether the tables learn from the present step.
+    pub fn is_due(&self) -> bool {
+        !self.moments.is_empty() && self.steps.is_multiple_of(self.period)
     }
 
-    /// Takes a step, from the gradient in each row's `outputs`, at a `share` of the full rates.
+    pub fn count_step(&mut self) {
+        self.steps += 1;
+    }
+
+    /// Learns from the gradient in each row's `outputs`, at a `share` of the full rates.
     pub fn update(&mut self, cells: &Cells, outputs: &mut Matrix, share: f32) {
         simd::scatter(outputs, cells, &mut self.gradient);
         for Touched { field, rows, is_listed } in &mut self.touched {
@@ -115,7 +132,6 @@ impl<'a> TableTrainer<'a> {
                 rows.extend(cells.slots(*field).filter(is_new));
             }
         }
-        self.steps += 1;
         if self.steps.is_multiple_of(PERIOD) {
             (0..self.moments.len()).for_each(|index| self.update_strip(index, share));
             for Touched { rows, is_listed, .. } in &mut self.touched {
@@ -180,7 +196,7 @@ impl TableTrainer<'_> {
     pub fn resume(&mut self, moments: &[f32], steps: usize) {
         if moments.len() == self.moments.as_flattened().len() {
             self.moments.as_flattened_mut().copy_from_slice(moments);
-            self.steps = steps;
+            self.steps = steps + 1;
         }
     }
 }
