@@ -6,7 +6,11 @@ OLDEST := .venv-oldest/bin
 ARM := aarch64-unknown-linux-gnu
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: build demo test lint test-rust test-python test-oldest benchmark
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# The tests that `make check` runs.
+QUICK := tabular losses schema solvers layers
+
+.PHONY: build demo check test lint test-rust test-python test-oldest benchmark
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -20,7 +24,7 @@ export PYO3_PYTHON := $(abspath $(BIN)/python)
 .venv-oldest/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-oldest
 	$(OLDEST)/python -m pip install --quiet "scikit-learn==1.6.0" "numpy<2; python_version<'3.13'" \
-		"pandas<3" "pyarrow<21" narwhals polars pytest skops tqdm
+		"pandas<3" "pyarrow<21" narwhals polars pytest pytest-xdist skops tqdm
 	touch $@
 
 build: .venv/ready
@@ -32,7 +36,10 @@ demo: build
 
 test: lint test-rust test-python test-oldest
 
-test lint test-python: EXTRAS := --extras plot,onnx,dask
+check: lint
+	$(BIN)/python $(PYTEST) $(QUICK:%=tests/test_%.py)
+
+check test lint test-python: EXTRAS := --extras plot,onnx,dask
 
 lint: .venv/tools build
 	cargo fmt --check
@@ -49,15 +56,16 @@ test-rust:
 	else echo "aarch64 is not checked; to check it: rustup target add $(ARM)"; fi
 
 test-python: .venv/tools build
-	$(BIN)/python -m pytest
+	$(BIN)/python $(PYTEST)
 
 test-oldest: .venv-oldest/ready build
-	PYTHONPATH=python $(OLDEST)/python -m pytest tests/test_sklearn.py tests/test_tabular.py
+	PYTHONPATH=python $(OLDEST)/python $(PYTEST) tests/test_sklearn.py tests/test_tabular.py
 
 benchmark: EXTRAS := --extras plot,onnx,dask
 benchmark: build
 	$(BIN)/python -m pip install --quiet --group benchmarks
 	$(BIN)/python benchmarks/peers.py $(if $(DATA_DIR),--data-dir $(DATA_DIR))
 	@if [ -n "$(TABLES_DIR)" ]; then \
-		$(BIN)/python benchmarks/tables.py --again --tables-dir "$(TABLES_DIR)"; \
+		$(BIN)/python benchmarks/tables.py --again --tables-dir "$(TABLES_DIR)" && \
+		$(BIN)/python benchmarks/jobs.py --tables-dir "$(TABLES_DIR)"; \
 	else echo "The boosters are not compared on raw tables; for that, set TABLES_DIR"; fi

@@ -7,7 +7,6 @@ import re
 from pathlib import Path
 
 import pytest
-from matplotlib import pyplot
 
 import optimized_rf
 
@@ -20,8 +19,6 @@ PUBLIC = ["optimized_rf", *(name for name in MODULES if "._" not in name)]
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    yield
-    pyplot.close("all")
 
 
 def examples(page):

@@ -110,7 +110,7 @@ def test_pruning_drops_most_curves_of_idle_columns_and_keeps_the_error():
 def test_a_u_shaped_column_is_found_among_noise(n_columns):
     X = np.random.default_rng(0).normal(size=(2500, n_columns)).astype(np.float32)
     y = X[:, 77] ** 2
-    model = TabularRFRegressor(n_members=2, random_state=0).fit(X[:2000], y[:2000])
+    model = TabularRFRegressor(random_state=0).fit(X[:2000], y[:2000])
     assert model.score(X[2000:], y[2000:]) > 0.85
 
 

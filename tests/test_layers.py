@@ -1,6 +1,7 @@
 """The crate's folders import one another in one direction only."""
 
 import re
+from itertools import combinations
 from pathlib import Path
 
 SOURCE = Path(__file__).parents[1] / "src"
@@ -56,3 +57,18 @@ def test_no_folder_imports_one_that_imports_it():
         layer = Path(path.relative_to(SOURCE).parts[0]).stem
         later = imported_layers(path.read_text()) - set(LAYERS[: LAYERS.index(layer) + 1])
         assert not later, f"{path} imports {later}"
+
+
+def test_no_two_files_of_a_folder_import_each_other():
+    for folder in {path.parent for path in SOURCE.rglob("*.rs")}:
+        codes = {
+            path.stem: re.sub(r"//.*", "", path.read_text().split("#[cfg(test)]\nmod tests {")[0])
+            for path in folder.glob("*.rs")
+        }
+        item = r"^(?:pub(?:\(\w+\))? )?(?:struct|enum|trait|type|fn|const) (\w+)"
+        own = {name: set(re.findall(item, code, re.M)) for name, code in codes.items()}
+        paths = r"use (?:super|self)::[^;]+|super::[\w:]+"
+        used = {name: set(words(" ".join(re.findall(paths, code)))) for name, code in codes.items()}
+        # A folder's mod.rs names its files, and they share what it defines.
+        for one, other in combinations(set(codes) - {"mod", "tests"}, 2):
+            assert not (used[one] & own[other] and used[other] & own[one]), (folder, one, other)

@@ -55,12 +55,6 @@ def regressor():
     return model.fit(FRAME, 100 * ROWS[:, 0] ** 2 + 30 * ROWS[:, 1])
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.mark.parametrize("kind", [kind for kind in DISPLAYS if kind is not EffectDisplay])
 @pytest.mark.parametrize("estimator", ["model", "regressor"])
 def test_draws_on_new_and_given_axes(kind, estimator, request):

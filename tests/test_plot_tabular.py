@@ -7,7 +7,6 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from matplotlib import pyplot
 from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.inspection import PartialDependenceDisplay, permutation_importance
 from support import orders
@@ -29,12 +28,6 @@ FORMS = {"polars": pl.from_pandas, "arrow": pa.table, "objects": pd.DataFrame.to
 @pytest.fixture(scope="module")
 def model():
     return TabularRFRegressor(**QUICK).fit(ORDERS, DAYS)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 def effects_of(model, X):

@@ -187,7 +187,7 @@ def test_cycles_still_count_after_the_training_period():
         (LATER.drop(columns="price"), "now missing:\n- price"),
         (LATER.rename(columns={"town": "city"}), "unseen at fit time:\n- city"),
         (LATER.assign(price="cheap"), r"\"cheap\", in column 'price' \(first at row 0\)"),
-        (LATER.assign(price=[0] * 499 + [1j]), r"a complex in column 'price'"),
+        (LATER.assign(price=[0] * 499 + [1j]), r"a complex128 in column 'price'"),
         (LATER.assign(town=["a"] * 499 + [["b"]]), r"a list in column 'town' .*row 499"),
     ],
 )

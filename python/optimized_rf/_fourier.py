@@ -248,10 +248,10 @@ class FourierPredictor(FourierEstimator, Predictor):
 
     def _restore(self, version: int) -> None:
         if version == 1:
-            self._state = _core.TrainingState.from_format_1(self._state, self._native_model())
+            self._state = self._native_model().state_of_format_1(self._state)
         else:
             super()._restore(version)
 
     def _check_model(self) -> None:
         super()._check_model()
-        self._state.check(self._native_model())
+        self._native_model().check_state(self._state)

@@ -5,8 +5,8 @@
 //! sentinel a whole number of cycles from its stand-in. The model's plain formula then holds for
 //! those rows too, as far as f32 is fine enough.
 
-use super::Encoding;
 use super::column_stats::{CODES, ColumnStats};
+use super::{Encoding, Sentinel, Substitution};
 use crate::data::Examples;
 
 /// A far value found in two columns, and in this share of all, is a code of the whole table.
@@ -17,60 +17,6 @@ const UNSEEN_DISTANCE: f64 = 500.0;
 /// A substitution covers this share of the sentinel's distance on each side of it, so that
 /// it still matches after rounding to f32.
 const MARGIN: f64 = 1e-4;
-
-/// A column's sentinel, and the z that training sees instead.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Sentinel {
-    pub column: usize,
-    pub value: f64,
-    pub stand_in: f64,
-}
-
-/// In `column`, prediction reads a value from `low` to `high` as `replacement`.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Substitution {
-    /// The column's number.
-    pub column: usize,
-    /// The least value that is replaced.
-    pub low: f64,
-    /// The greatest value that is replaced.
-    pub high: f64,
-    /// In the column's own unit.
-    pub replacement: f64,
-}
-
-/// A model's substitutions, with the range of each column that none of them touches.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Substitutions {
-    /// In order of column.
-    pub all: Vec<Substitution>,
-    pub(super) low: Vec<f64>,
-    pub(super) high: Vec<f64>,
-}
-
-impl Substitutions {
-    /// For the columns of `center`, which `all` lie within.
-    pub fn new(all: Vec<Substitution>, center: &[f64]) -> Self {
-        let (mut low, mut high) = (vec![f64::MIN; center.len()], vec![f64::MAX; center.len()]);
-        for each in &all {
-            match each.column {
-                j if each.high < center[j] => low[j] = low[j].max(each.high.next_up()),
-                j => high[j] = high[j].min(each.low.next_down()),
-            }
-        }
-        Self { all, low, high }
-    }
-
-    /// `x` in `column` as prediction reads it.
-    #[inline]
-    pub(super) fn apply(&self, column: usize, x: f64) -> f64 {
-        if self.low[column] <= x && x <= self.high[column] {
-            return x;
-        }
-        let mut own = places(&self.all, column, |each| each.column).map(|at| &self.all[at]);
-        own.find(|each| each.low <= x && x <= each.high).map_or(x, |each| each.replacement)
-    }
-}
 
 impl Encoding {
     /// What makes a model read sentinels and far values as training does.
@@ -146,11 +92,6 @@ impl Sentinel {
         }
     }
 
-    /// The place in `sentinels`, which are in order of column, of the one that is `x` in `column`.
-    pub fn find(sentinels: &[Self], column: usize, x: f64) -> Option<usize> {
-        places(sentinels, column, |each| each.column).find(|&at| sentinels[at].value == x)
-    }
-
     /// Shifts raw `frequencies`, which hold each column's part in turn, so that each column's
     /// commonest sentinel has its stand-in's features.
     pub fn absorb(encoding: &Encoding, frequencies: &mut [f32]) {
@@ -193,16 +134,6 @@ impl Sentinel {
         let gain = encoding.gain[self.column];
         if gain > 0.0 { self.stand_in / gain } else { 0.0 }
     }
-}
-
-/// The places of `column`'s entries in `all`, which are in order of column.
-fn places<T>(
-    all: &[T],
-    column: usize,
-    column_of: impl Fn(&T) -> usize,
-) -> impl Iterator<Item = usize> {
-    let first = all.partition_point(|each| column_of(each) < column);
-    (first..all.len()).take_while(move |&at| column_of(&all[at]) == column)
 }
 
 /// The far values that many columns share, most common first.

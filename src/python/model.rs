@@ -1,6 +1,8 @@
 //! A Fourier model in an estimator's own arrays. Prediction is short enough that one row takes
 //! microseconds.
 
+use std::collections::BTreeMap;
+
 use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods,
 };
@@ -10,6 +12,7 @@ use super::arrays::{Input, Order, fitted, flat, matrix, read};
 use super::features::{MapArrays, PyFeatureMap};
 use super::run::{run, run_sized};
 use super::state::PyTrainingState;
+use crate::estimator::fourier::TrainingState;
 use crate::model::FACTOR_WORK;
 use crate::objective::Link;
 use crate::objective::probability::winner;
@@ -90,6 +93,26 @@ impl PyModel {
     #[getter]
     fn link(&self) -> &'static str {
         if let Terms::Values { link, .. } = self.terms { link.name() } else { "softmax" }
+    }
+
+    /// Refuses a state that does not go with this model.
+    fn check_state(&self, py: Python, state: &PyTrainingState) -> PyResult<()> {
+        Ok(state.0.validate(&self.arrays(py)?.view()?)?)
+    }
+
+    /// Its state, from the dictionary of arrays that a pickle of format 1 has.
+    fn state_of_format_1(&self, arrays: &Bound<PyAny>) -> PyResult<PyTrainingState> {
+        let py = arrays.py();
+        let arrays: BTreeMap<String, Bound<PyAny>> = arrays
+            .extract()
+            .map_err(|_| Error::damaged("its training state is not a dictionary"))?;
+        let widen = |(name, array): (String, Bound<PyAny>)| {
+            let array: numpy::PyReadonlyArray1<f64> =
+                read(py, &fitted(&array, &name, Order::RowMajor)?)?;
+            Ok((name, flat(&array)?.to_vec()))
+        };
+        let arrays = arrays.into_iter().map(widen).collect::<PyResult<_>>()?;
+        Ok(PyTrainingState(TrainingState::from_format_1(&arrays, &self.arrays(py)?.view()?)?))
     }
 
     /// Each column's Shapley value in each score of the rows `x`.

@@ -88,6 +88,11 @@ impl Folds {
         Ok(Self { pool, folds, independent_share: partition.independent_share() })
     }
 
+    /// Whether the held-out rows are none of the pool's.
+    pub fn is_given(&self) -> bool {
+        self.folds.first().is_some_and(|fold| fold.train.len() == self.pool.len())
+    }
+
     /// The row numbers of the first `count` training rows of `fold`.
     pub fn train_rows(&self, fold: &Fold, count: usize) -> Vec<u32> {
         fold.train.iter().take(count).map(|&place| self.pool[place as usize]).collect()

@@ -1,6 +1,6 @@
 //! The final fit, on all the rows, with the settings that the search chose.
 
-use super::{OptimizerState, least_squares};
+use super::state::OptimizerState;
 use crate::context::Context;
 use crate::error::Result;
 use crate::objective::Scored;
@@ -217,4 +217,10 @@ pub(super) fn refined(
         passes: earlier_passes + n_passes,
         curve: curves.swap_remove(0),
     })
+}
+
+/// The objective of fixed features that were drawn as `sample`.
+pub(super) fn least_squares(problem: &Problem, sample: &Sample) -> LeastSquares {
+    let least = sample.leverage.iter().copied().fold(f64::INFINITY, f64::min);
+    problem.least_squares(sample.alpha, sample.leverage.len(), least)
 }

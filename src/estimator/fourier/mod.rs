@@ -16,11 +16,10 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::objective::Total;
 use crate::parameters::Parameters;
-use crate::sampling::Sample;
 use crate::search::{self, Log, fixed, refined};
+use crate::train::Problem;
 use crate::train::span::Span;
-use crate::train::{LeastSquares, Problem};
-use finish::Trained;
+use finish::{Trained, least_squares};
 pub(crate) use state::{OptimizerState, TrainingState};
 
 /// A fitted model, the settings that were chosen for it, and what it needs to learn more.
@@ -115,12 +114,6 @@ impl Parameters {
         }
         Fit::new(&problem, trained, outcome.log, context)
     }
-}
-
-/// The objective of fixed features that were drawn as `sample`.
-fn least_squares(problem: &Problem, sample: &Sample) -> LeastSquares {
-    let least = sample.leverage.iter().copied().fold(f64::INFINITY, f64::min);
-    problem.least_squares(sample.alpha, sample.leverage.len(), least)
 }
 
 impl Fit {

@@ -1,13 +1,12 @@
 //! What a tabular model needs, besides itself, to learn from more rows.
 
-use super::stream::Stream;
 use super::warm_up::WarmUp;
 use crate::data::SeenRows;
-use crate::encode::{Background, TargetScale};
+use crate::encode::{Background, Grid, Novelty, TargetScale};
 use crate::error::{Error, Result};
 use crate::estimator::stream::Task;
 use crate::model::TabularModel;
-use crate::objective::Objective;
+use crate::objective::{Calibration, Objective, TargetDrift};
 use crate::train::tabular::{MemberRecord, MemberState, TabularProblem};
 
 /// Where the members stand.
@@ -116,5 +115,31 @@ impl Members {
                 own.config.maps == Default::default() && own.weights.additive.values.is_empty()
             }),
         }
+    }
+}
+
+/// The optimiser's state, which only a model that has taken a batch carries.
+#[derive(Debug, Clone)]
+pub(crate) struct Stream {
+    pub members: Vec<MemberState>,
+    /// The steps and the rows since the latest fit.
+    pub steps: usize,
+    pub n_rows: usize,
+    pub novelty: Novelty,
+    pub calibration: Calibration,
+    /// The temperature that held-out rows gave the fit.
+    pub held_out_temperature: f64,
+    pub drift: TargetDrift,
+}
+
+impl Stream {
+    pub fn is_valid(&self, grids: &[Grid], n_outputs: usize) -> bool {
+        let sizes = [self.calibration.certainty, self.held_out_temperature];
+        !self.members.is_empty()
+            && self.members.iter().all(|member| member.is_valid(grids, n_outputs))
+            && self.steps.max(self.n_rows) < usize::MAX >> 8
+            && self.novelty.is_valid(grids)
+            && self.drift.is_valid()
+            && sizes.iter().all(|size| *size > 0.0 && size.is_finite())
     }
 }

@@ -6,12 +6,12 @@
 
 use super::describe::importances;
 use super::members::{COPIES, Pass};
-use super::state::Members;
+use super::state::{Members, Stream};
 use super::warm_up::WarmUp;
 use super::{Purpose, TabularFit};
 use crate::context::Context;
 use crate::data::{self, ColumnKind, Frame, Schema, SeenRows, Targets};
-use crate::encode::{Feed, Grid, Novelty, PositionEncoder};
+use crate::encode::{Feed, Novelty, PositionEncoder};
 use crate::error::{Error, Result, require_memory};
 use crate::estimator::prepare::Counts;
 use crate::estimator::stream::{BATCH, Batch, BatchReport, Learner, Task, schedule};
@@ -42,20 +42,6 @@ const UNEXPLAINED: f64 = 0.2;
 /// Levels that are remembered while they wait to recur.
 const WAITING_LEVELS: usize = 1 << 13;
 
-/// The optimiser's state, which only a model that has taken a batch carries.
-#[derive(Debug, Clone)]
-pub(crate) struct Stream {
-    pub members: Vec<MemberState>,
-    /// The steps and the rows since the latest fit.
-    pub steps: usize,
-    pub n_rows: usize,
-    pub novelty: Novelty,
-    pub calibration: Calibration,
-    /// The temperature that held-out rows gave the fit.
-    pub held_out_temperature: f64,
-    pub drift: TargetDrift,
-}
-
 impl Stream {
     fn new(fit: &TabularFit) -> Self {
         let mut members = fit.state.members(&fit.model);
@@ -69,16 +55,6 @@ impl Stream {
             held_out_temperature: fit.model.link.temperature(),
             drift: TargetDrift::default(),
         }
-    }
-
-    pub fn is_valid(&self, grids: &[Grid], n_outputs: usize) -> bool {
-        let sizes = [self.calibration.certainty, self.held_out_temperature];
-        !self.members.is_empty()
-            && self.members.iter().all(|member| member.is_valid(grids, n_outputs))
-            && self.steps.max(self.n_rows) < usize::MAX >> 8
-            && self.novelty.is_valid(grids)
-            && self.drift.is_valid()
-            && sizes.iter().all(|size| *size > 0.0 && size.is_finite())
     }
 }
 

@@ -287,7 +287,10 @@ impl<'a> Search<'a> {
         if factory.problem.is_constrained() {
             return Vec::new();
         }
-        let is_few = self.0.folds.independent_share * (factory.problem.ids.len() as f64) < FEW_ROWS;
+        // A user who gives validation rows may know that the others are not independent.
+        let folds = &self.0.folds;
+        let is_few = folds.is_given()
+            || folds.independent_share * (factory.problem.ids.len() as f64) < FEW_ROWS;
         // On a few rows every learned map may overfit, and their levels then tell nothing.
         let first = MemberPreset { maps: MapKind::Fixed, level: if is_few { 1 } else { level } };
         let second = match factory.whitening {

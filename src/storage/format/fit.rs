@@ -3,18 +3,18 @@
 use crate::data::kept::KeptRows;
 use crate::data::seen::SeenRows;
 use crate::encode::Novelty;
+use crate::encode::Sentinel;
 use crate::encode::background::{Background, Marginal};
 use crate::encode::block::Encoding;
 use crate::encode::bounds::Bounds;
-use crate::encode::sentinel::Sentinel;
 use crate::encode::target::TargetScale;
 use crate::estimator::Fit;
 use crate::estimator::fourier::features::Features;
 use crate::estimator::fourier::state::{OptimizerState, TrainingState};
 use crate::estimator::fourier::warm_up::WarmUp;
 use crate::estimator::tabular::TabularFit;
+use crate::estimator::tabular::state::Stream;
 use crate::estimator::tabular::state::{Members, TabularState};
-use crate::estimator::tabular::stream::Stream;
 use crate::estimator::tabular::warm_up::WarmUp as TabularWarmUp;
 use crate::model::{FeatureMap, Model, TabularModel};
 use crate::objective::Calibration;
@@ -84,6 +84,7 @@ layout! {
         state: TrainingState,
     }
 
+    #[allow(clippy::large_enum_variant, reason = "a fit has one")]
     enum OptimizerState { Sgd(SgdState), Ridge(Statistics), Adam(AdamState) }
 
     struct TrainingState {

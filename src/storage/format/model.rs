@@ -1,8 +1,8 @@
 //! The models: all that prediction needs.
 
 use crate::encode::PositionEncoder;
+use crate::encode::Substitution;
 use crate::encode::maps::Maps;
-use crate::encode::sentinel::Substitution;
 use crate::error::Error;
 use crate::model::tabular::TabularModel;
 use crate::model::tabular::ensemble::{Ensemble, Member};
