@@ -68,6 +68,8 @@ const MOST_VALUES: usize = 1 << 23;
 /// The final members have more rows and more company than the held-out ones had, and bear this
 /// share of their temperature.
 const FINAL_TEMPERATURE: f64 = 0.96;
+/// For the same reasons, their quantiles need only this share of what calibrated the held-out ones.
+const FINAL_OFFSET: f32 = 0.8;
 /// Past this many rows, what pruning may cost falls as the model's own error does.
 const PRUNED_ROWS: f64 = 100_000.0;
 /// Rows that rank the fields.
@@ -335,6 +337,9 @@ impl<'a> Search<'a> {
         let share = (PRUNED_ROWS / problem.ids.len() as f64).min(1.0);
         let tolerance =
             Some(share * problem.objective.pruning_tolerance(&mean.scored, temperature));
+        // Given rows may differ from the training ones in a way that no averaging mends.
+        let is_narrowed = problem.objective.n_classes().is_none() && !folds.is_given();
+        let kept = if is_narrowed { FINAL_OFFSET.powf(independent_share as f32) } else { 1.0 };
         // A short run costs little to repeat, and given passes are taken on all the rows.
         let short = outcomes[0].candidate.visits;
         let is_open = problem.parameters.max_iter.is_none();
@@ -347,7 +352,11 @@ impl<'a> Search<'a> {
             Pick {
                 candidate: *candidate,
                 started: models.pop().filter(|_| goes_on(candidate.visits)),
-                offsets: offsets.iter().zip(&mean.offsets).map(|(own, more)| own + more).collect(),
+                offsets: offsets
+                    .iter()
+                    .zip(&mean.offsets)
+                    .map(|(own, more)| kept * (own + more))
+                    .collect(),
             }
         };
         let picks = blend.picks.iter().cycle().take(n_members).map(pick).collect();
