@@ -129,7 +129,7 @@ def memory(paths, estimator=DaskOptimizedRFClassifier):
             model, seconds = fit_files(paths, estimator)
         sent = loopback_bytes() - sent
         between = client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total)
-    common.print_header("measure", "value")
+    common.print_header("measure", estimator.__name__)
     for row in {
         "rows": f"{n_rows:,}",
         "Parquet files": f"{size / 1e9:.2f} GB",
