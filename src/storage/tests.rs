@@ -61,7 +61,7 @@ fn the_layout_is_the_documented_one() {
     let header = br#"{"a":{"$f32":1},"b":{"$f32":2}}"#;
     let numbers = [0, 0, 0x80, 0x3f, 0, 0, 0, 0x40, 0, 0, 0, 0xc0];
     let lengths = [31_u64.to_le_bytes(), 12_u64.to_le_bytes()].concat();
-    let mut expected = [b"OPTIMRF\0\x02\0\0\0", &lengths[..], header, &numbers].concat();
+    let mut expected = [b"OPTIMRF\0\x03\0\0\0", &lengths[..], header, &numbers].concat();
     expected.extend(crc32fast::hash(&expected).to_le_bytes());
     let data = BTreeMap::from([("a", vec![1.0_f32]), ("b", vec![2.0, -2.0])]);
     assert_eq!(to_bytes(&data).unwrap(), expected);
@@ -89,7 +89,7 @@ fn every_truncation_and_every_flipped_bit_is_refused() {
 
 #[test]
 fn a_newer_format_is_named_whatever_follows_its_version() {
-    assert!(refusal(b"OPTIMRF\0\x03\0\0\0").contains("version 3, which is newer"));
+    assert!(refusal(b"OPTIMRF\0\x04\0\0\0").contains("version 4, which is newer"));
 }
 
 #[test]

@@ -19,7 +19,10 @@ from ._sample import draw_unlabeled
 
 # A tabular model's rounds make this many times the visits of its fit to the sample. They need
 # more, since eight copies that are averaged get less far than one that takes all their steps.
-_TABULAR_VISITS = 4
+_TABULAR_VISITS = 8
+# They make fewer where a level has under this many rows, and would be learnt by heart.
+_LEVEL_ROWS = 10
+_RARE_LEVEL_VISITS = 1.5
 
 
 class FourierFamily(Family):
@@ -103,5 +106,7 @@ class TabularFamily(Family):
             keeps_calibration=time is not None or problem.judges is not None,
             seed=self.seed,
         )
-        visits = _TABULAR_VISITS * pilot.passes * len(sample.rows)
+        n_levels = sum(len(field["levels"]) for field in pilot.describe()["fields"])
+        times = _RARE_LEVEL_VISITS if len(sample.rows) < _LEVEL_ROWS * n_levels else _TABULAR_VISITS
+        visits = times * pilot.passes * len(sample.rows)
         return Plan(pilot, start, self.draft.max_iter or math.ceil(visits / counted.n_rows))

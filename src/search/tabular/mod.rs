@@ -32,19 +32,18 @@ struct Round {
     steps: usize,
     /// The members of a model of this size. Larger ones gain less from averaging, for their cost.
     n_members: usize,
-    /// The next round is tried where this one lowered the loss by this share.
-    wanted_gain: f64,
+    /// The next round is tried where this one lowered a log loss, or a regression's error, by this
+    /// share. Most of a log loss is the labels' own noise, so a smaller gain promises as much.
+    wanted_gain: [f64; 2],
 }
 
 const ROUNDS: [Round; 5] = [
-    Round { count: 64, steps: 500, n_members: 8, wanted_gain: 0.0 },
-    Round { count: 64, steps: 1800, n_members: 6, wanted_gain: 0.04 },
-    Round { count: 128, steps: 4500, n_members: 4, wanted_gain: 0.05 },
-    Round { count: 256, steps: 11_000, n_members: 2, wanted_gain: 0.07 },
-    Round { count: 512, steps: 25_000, n_members: 2, wanted_gain: f64::INFINITY },
+    Round { count: 64, steps: 500, n_members: 8, wanted_gain: [0.0; 2] },
+    Round { count: 64, steps: 1800, n_members: 6, wanted_gain: [0.01, 0.025] },
+    Round { count: 128, steps: 4500, n_members: 4, wanted_gain: [0.0125, 0.05] },
+    Round { count: 256, steps: 11_000, n_members: 2, wanted_gain: [0.0175, 0.07] },
+    Round { count: 512, steps: 25_000, n_members: 2, wanted_gain: [f64::INFINITY; 2] },
 ];
-/// Most of a log loss is the labels' own noise, so this share of those gains promises as much.
-const LOG_LOSS_GAIN_SHARE: f64 = 0.25;
 /// A table of fewer rows needs only this share of those steps, and in the first round at most
 /// this many passes.
 const SMALL_TABLE: usize = 3000;
@@ -165,8 +164,7 @@ pub(crate) fn choose<'a>(
         (round, must_grow) = (round + 1, false);
         blend = search.blend(&outcomes, round)?;
         let is_regression = factory.problem.objective.n_classes().is_none();
-        let share = if is_regression { 1.0 } else { LOG_LOSS_GAIN_SHARE };
-        is_promising = gain > share * ROUNDS[round].wanted_gain;
+        is_promising = gain > ROUNDS[round].wanted_gain[usize::from(is_regression)];
     }
     Ok(search.plan(outcomes, &blend, round))
 }
