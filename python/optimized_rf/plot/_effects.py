@@ -325,7 +325,8 @@ def _field_grid(field: dict[str, Any], seen: NDArray[np.float64], limit: int | N
     times, span = grid.cells, np.ptp(knots) if len(knots) else 0
     if span > 30 * _DAY:
         cycle = _DAY * (7 if span > 180 * _DAY else 1)
-        times = knots + cycle * np.rint((times - knots) / cycle)
+        middles = np.clip(times, knots[0] + cycle / 2, knots[-1] - cycle / 2)
+        times = knots + cycle * np.rint((middles - knots) / cycle)
     return _Grid(_dates(grid.values), _dates(times), grid.has_gaps)
 
 
