@@ -1,4 +1,4 @@
-"""How time and memory grow with the input, and how soon Ctrl-C is obeyed."""
+"""How time, memory and accuracy grow with the input, and how soon Ctrl-C is obeyed."""
 
 import argparse
 import signal
@@ -11,8 +11,15 @@ import numpy as np
 import pandas as pd
 from common import in_own_process, peak_megabytes, print_header, print_row, seconds
 from scipy import sparse
+from sklearn.datasets import make_friedman1
+from sklearn.metrics import root_mean_squared_error
 
-from optimized_rf import OptimizedRFClassifier, OptimizedRFSampler, TabularRFClassifier
+from optimized_rf import (
+    OptimizedRFClassifier,
+    OptimizedRFSampler,
+    TabularRFClassifier,
+    TabularRFRegressor,
+)
 
 
 def dense(n_rows=50_000, n_columns=20, n_classes=2):
@@ -86,6 +93,16 @@ def growth():
     report("tabular, sparse, 20,000 × 10,000", *wide(20_000, 10_000), TabularRFClassifier)
 
 
+def accuracy():
+    X_test, truth = make_friedman1(20_000, 6, noise=0, random_state=1)
+    print_header("rows of make_friedman1", "fit, s", "error against the true function")
+    for n_rows in (100_000, 1_600_000):
+        model = TabularRFRegressor(random_state=0)
+        taken = seconds(model.fit, *make_friedman1(n_rows, 6, noise=1, random_state=0))
+        error = root_mean_squared_error(truth, model.predict(X_test))
+        print_row(f"{n_rows:,}", f"{taken:.2f}", f"{error:.4f}")
+
+
 def interruptions():
     X, y = dense(1_000_000)
     fixed = {"refine": False, "gamma": 0.05, "alpha": 1e-4}
@@ -114,4 +131,5 @@ def interruptions():
 if __name__ == "__main__":
     argparse.ArgumentParser(description=__doc__).parse_args()
     growth()
+    accuracy()
     interruptions()

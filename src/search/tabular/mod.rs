@@ -164,7 +164,9 @@ pub(crate) fn choose<'a>(
         (round, must_grow) = (round + 1, false);
         blend = search.blend(&outcomes, round)?;
         let is_regression = factory.problem.objective.n_classes().is_none();
-        is_promising = gain > ROUNDS[round].wanted_gain[usize::from(is_regression)];
+        // A round of several quantiles costs more, and must promise more.
+        let cost = if is_regression { factory.problem.objective.n_outputs().min(2) } else { 1 };
+        is_promising = gain > cost as f64 * ROUNDS[round].wanted_gain[usize::from(is_regression)];
     }
     Ok(search.plan(outcomes, &blend, round))
 }
