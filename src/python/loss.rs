@@ -3,8 +3,8 @@
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::choice::choose;
 use super::pickle::{Reduced, reduce};
-use super::settings::choose;
 use super::targets::TargetArrays;
 use crate::estimator::distributed::target_mean;
 use crate::{Loss, storage};

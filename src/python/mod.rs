@@ -1,6 +1,7 @@
 //! The private extension module `optimized_rf._core`.
 
 mod arrays;
+mod choice;
 mod cluster;
 mod describe;
 mod errors;

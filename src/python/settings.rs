@@ -2,9 +2,9 @@
 
 use pyo3::prelude::*;
 
+use super::choice::{choose, name_of};
 use super::loss::PyLoss;
 use super::pickle::{Reduced, reduce};
-use crate::error::require;
 use crate::quantum::Simulator;
 use crate::{Gamma, Parameters, Sampler, Solver, storage};
 
@@ -14,23 +14,6 @@ const SOLVERS: [(&str, Solver); 2] = [("sgd", Solver::Sgd), ("ridge", Solver::Ri
 fn samplers() -> [(&'static str, Sampler); 3] {
     let quantum = Sampler::Quantum(Simulator::default());
     [("leverage", Sampler::Leverage), ("quantum", quantum), ("plain", Sampler::Plain)]
-}
-
-/// The value that `received` names among `options`.
-pub(super) fn choose<T: Clone>(
-    name: &'static str,
-    received: &str,
-    options: &[(&str, T)],
-) -> crate::Result<T> {
-    let found = options.iter().position(|(option, _)| *option == received);
-    let names: Vec<&str> = options.iter().map(|(option, _)| *option).collect();
-    require(found.is_some(), name, format_args!("one of {names:?}"), received)?;
-    Ok(options[found.unwrap_or(0)].1.clone())
-}
-
-/// The name that `value` has among `options`, where it must be.
-fn name_of<T: PartialEq>(value: &T, options: &[(&str, T)]) -> String {
-    options.iter().find(|(_, option)| option == value).expect("the value has a name").0.into()
 }
 
 /// The settings of the simulated circuit.

@@ -4,6 +4,7 @@ use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::choice::choose;
 use super::describe;
 use super::frame::Table;
 use super::loss::PyLoss;
@@ -11,7 +12,6 @@ use super::model::{Output, by_row};
 use super::pickle::{Reduced, reduce};
 use super::run::{run, run_sized};
 use super::schema::{Values, field_values};
-use super::settings::choose;
 use super::targets::TargetArrays;
 use crate::data::ColumnKind;
 use crate::estimator::tabular::Purpose;

@@ -3,6 +3,7 @@
 //! A search takes a [`Problem`] and returns settings, with a [`Log`] of its trials. Most trials
 //! start from plain draws, which cost nothing beside the sampler's.
 
+mod candidate;
 pub(crate) mod fixed;
 mod noise;
 mod presets;

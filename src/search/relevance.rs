@@ -1,6 +1,6 @@
 //! Which columns a model needs: the rise in its held-out loss when one is permuted.
 
-use super::refined::Trained;
+use super::candidate::Trained;
 use crate::context::Context;
 use crate::data::Outcomes;
 use crate::encode::Block;

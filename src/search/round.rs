@@ -1,6 +1,6 @@
 //! One round of the search for refined features: a run of each candidate on each fold.
 
-use super::refined::{Candidate, Choice, FIRST_KEPT_ROUND, ROUNDS, Trained};
+use super::candidate::{Candidate, Choice, FIRST_KEPT_ROUND, ROUNDS, Trained};
 use super::{Log, Trial, folds, judge, relevance};
 use crate::context::Context;
 use crate::encode::Table;

@@ -2,7 +2,7 @@
 
 use super::finish::{self, Trained};
 use super::rescale::Drift;
-use super::warm_up::{SCALE_ROWS, WarmUp};
+use super::warm_up::{SCALE_ROWS, SEARCH_ROWS, WarmUp};
 use super::{Fit, OptimizerState, TrainingState};
 use crate::context::Context;
 use crate::data::Examples;
@@ -20,8 +20,6 @@ use crate::train::{Passes, Problem, Weights};
 
 /// A stream's model must suit rows that have not come yet, so the first batch does not size it.
 const COUNT: usize = 256;
-/// A first batch with fewer rows chooses no settings.
-pub(super) const SEARCH_ROWS: usize = 200;
 /// The model is a running mean over about this share of the steps, which calms their noise.
 const MEAN_SHARE: f32 = 0.1;
 impl Parameters {

@@ -4,7 +4,6 @@
 //! doubles. Once there are enough, it drops them, and its scales and features are final.
 
 use super::Fit;
-use super::stream::SEARCH_ROWS;
 use crate::context::Context;
 use crate::data::{Examples, Rows, Targets};
 use crate::error::Result;
@@ -12,6 +11,8 @@ use crate::parameters::{Gamma, Parameters};
 
 /// A first batch of this many rows is trusted with the scales and the bounds.
 pub(super) const SCALE_ROWS: usize = 100;
+/// A first batch with fewer rows chooses no settings.
+pub(super) const SEARCH_ROWS: usize = 200;
 
 /// Copies of rows, as a sparse matrix, with their targets.
 #[derive(Debug, Clone, Default)]
