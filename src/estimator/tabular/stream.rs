@@ -141,7 +141,8 @@ impl Learner for TabularFit {
             let is_due = warm_up.is_due(self.state.n_rows, self.state.seen.new_share());
             if is_due || novelty.is_none() || jump.is_some() {
                 let kept = (self.state.weight_unit, std::mem::take(&mut self.state.seen));
-                let (before, mut fresh) = (self.median_answer(rest, context), warm_up.emptied());
+                let before = jump.and_then(|_| self.median_answer(rest, context));
+                let mut fresh = warm_up.emptied();
                 *self = warm_up.refit(parameters, targets.n_classes(), context)?;
                 // Where the columns do not explain a jump, the earlier rows contradict the new.
                 if let Some((level, before)) = jump.zip(before)
@@ -168,7 +169,6 @@ impl Learner for TabularFit {
 impl TabularFit {
     /// A regressor's median prediction for some of the rows of `batch`, if it can read them.
     fn median_answer(&self, batch: Batch, context: &Context) -> Option<f64> {
-        self.state.objective.loss()?;
         let (rows, targets) = (Calibration::probe(batch.ids), (&batch.targets, self.state.target));
         let mut scores = self.model.score_rows(batch.frame, targets, &rows, context).ok()?.scores;
         let (middle, mut answer) = (scores.len() / 2, [0.0]);
