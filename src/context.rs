@@ -105,7 +105,8 @@ impl Context {
 
     /// `None` for one thread, and where the system refuses to start more.
     fn pool(&self) -> Option<&rayon::ThreadPool> {
-        let build = || rayon::ThreadPoolBuilder::new().num_threads(self.threads).build();
+        let builder = || rayon::ThreadPoolBuilder::new().thread_name(|_| "optimized-rf".into());
+        let build = || builder().num_threads(self.threads).build();
         let start = || (self.threads > 1).then(build)?.ok();
         self.pool.get_or_init(start).as_ref()
     }

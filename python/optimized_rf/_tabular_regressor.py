@@ -73,8 +73,8 @@ class TabularRFRegressor(Regressor, TabularPredictor):
         Each column's share in the model's answers. The shares sum to 1.
     search_results_ : dict of ndarray
         One entry for each candidate that was tried, ready for ``pandas.DataFrame``: its
-        settings (``maps``, ``flexibility``, ``n_components``, ``n_iter``), its held-out
-        ``r2`` and ``rmse``, its ``n_members`` in the model, and whether it was
+        settings (``maps``, ``flexibility``, ``n_components``, ``n_fields``, ``n_iter``), its
+        held-out ``r2`` and ``rmse``, its ``n_members`` in the model, and whether it was
         ``chosen`` for any. Other losses have ``d2`` with their own ``deviance``,
         ``absolute_error`` or ``pinball_loss``.
     training_curve_ : ndarray of shape (n_points, 2)

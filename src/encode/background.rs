@@ -112,13 +112,13 @@ impl Background {
         let draws = draw(targets, ids, (most.ceil() as usize).max(1), &mut generator);
         let tallies = tally(source, &draws, context)?;
 
-        let columns = Vec::from_iter(tallies.iter().enumerate().map(|(column, tally)| {
+        let columns = context.map(tallies.iter().enumerate(), |(column, tally)| {
             let mut points = distinct(tally.points().collect());
             round_weights(&mut points, added / draws.len() as f64);
             let earlier = self.columns.get(column).into_iter();
             points.extend(earlier.flat_map(|marginal| marginal.points(self.weight)));
-            distinct(points)
-        }));
+            Ok(distinct(points))
+        })?;
         let limits = limits(&columns, encoder, (SIZE_SHARE * model_bytes as f64) as usize);
         let reduce = |(mut points, limit): (Vec<Point>, usize)| {
             context.check()?;

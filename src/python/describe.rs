@@ -88,6 +88,9 @@ pub(super) fn trials<'py>(
     table.set_item("maps", maps)?;
     put(&table, trials, "flexibility", |trial| trial.flexibility as i32)?;
     put(&table, trials, "n_components", |trial| trial.n_components as i32)?;
+    if trials.iter().any(|trial| trial.n_fields > 0) {
+        put(&table, trials, "n_fields", |trial| trial.n_fields as i32)?;
+    }
     put(&table, trials, "n_iter", |trial| trial.passes)?;
     put(&table, trials, names.metric, |trial| trial.metric)?;
     put(&table, trials, names.error, |trial| trial.error)?;

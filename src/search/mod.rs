@@ -4,6 +4,7 @@
 //! start from plain draws, which cost nothing beside the sampler's.
 
 mod candidate;
+mod evidence;
 pub(crate) mod fixed;
 mod noise;
 mod presets;

@@ -266,11 +266,10 @@ impl Search<'_> {
         context: &Context,
     ) -> Result<Option<Self>> {
         let kernel = &self.problem.kernel;
-        if kernel.is_given() || kernel.is_rotated || leader.models.is_empty() {
+        if kernel.is_given() || kernel.is_rotated {
             return Ok(None);
         }
-        let needed =
-            relevance::needed_columns(&self.problem, &self.folds, &leader.models, context)?;
+        let needed = relevance::needed_columns(self, &leader.models, context)?;
         let kernel = self.problem.kernel.restricted(&needed);
         if !needed.contains(&true)
             || kernel.dimension > (1.0 - LEAST_DROPPED) * self.problem.kernel.dimension

@@ -1,15 +1,17 @@
-//! Which columns a model needs: the rise in its held-out loss when one is permuted.
+//! Which columns a model needs: those that matter by themselves, and those that raise its held-out
+//! loss when they are permuted.
 
 use super::candidate::Trained;
+use super::evidence;
+use super::round::Search;
 use crate::context::Context;
 use crate::data::Outcomes;
 use crate::encode::Block;
 use crate::error::Result;
 use crate::simd::{self, Matrix};
 use crate::train::{Problem, Weights};
-use crate::validation::Folds;
 
-/// Wider tables are not examined, since each column costs a pass over the held-out rows.
+/// No column of a wider table is permuted, since each costs a pass over the held-out rows.
 pub(super) const MOST_COLUMNS: usize = 2048;
 const MOST_ROWS: usize = 2048;
 /// Rows at a time; a column is permuted among them.
@@ -20,14 +22,20 @@ const STANDARD_ERRORS: f64 = 2.0;
 /// signal together. The strongest few would win on the rows that picked them, and on no others.
 const DIFFUSE_SHARE: f64 = 0.5;
 
-/// Whether each column is needed by `models`, one for each fold.
+/// Whether each column is needed by `models`: one for each fold, or none of a very wide table.
 pub(super) fn needed_columns(
-    problem: &Problem,
-    folds: &Folds,
+    Search { problem, folds, plain, .. }: &Search,
     models: &[Trained],
     context: &Context,
 ) -> Result<Vec<bool>> {
     let n_columns = problem.kernel.encoding.n_columns();
+    // Most columns of a sparse table have too few rows to show what they do.
+    if models.is_empty() && plain.block.is_sparse {
+        return Ok(vec![true; n_columns]);
+    }
+    let half_scales = |_, z: f32| (2.0 * z + evidence::BINS as f32 / 2.0) as usize;
+    let (places, objective) = (&folds.folds[0].train, &problem.objective);
+    let own = evidence::of_columns(plain, places, n_columns, objective, half_scales);
     let tiles = folds.folds.iter().zip(models).flat_map(|(fold, model)| {
         (0..fold.held.len().min(MOST_ROWS)).step_by(TILE).map(move |first| (fold, model, first))
     });
@@ -57,7 +65,7 @@ pub(super) fn needed_columns(
     })?;
     let total = |j: usize, moment: usize| sums.iter().map(|tile| tile[j][moment]).sum::<f64>();
     let is_needed = |j: usize| total(j, 0) > STANDARD_ERRORS * total(j, 1).sqrt();
-    let needed: Vec<bool> = (0..n_columns).map(is_needed).collect();
+    let needed = Vec::from_iter((0..n_columns).map(|j| is_needed(j) || own[j] > evidence::CLEAR));
     let rise = |kind: bool| -> f64 {
         (0..n_columns).filter(|&j| needed[j] == kind).map(|j| total(j, 0)).sum()
     };

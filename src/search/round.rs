@@ -17,7 +17,7 @@ use crate::validation::{Fold, Folds, Job};
 pub(super) struct Search<'a> {
     pub problem: Problem<'a>,
     pub folds: Folds,
-    plain: Table,
+    pub plain: Table,
     pub whitened: Option<(Whitening, Table)>,
 }
 

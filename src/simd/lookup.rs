@@ -27,6 +27,14 @@ impl Cells {
         self.slots.len() / self.n_fields.max(1)
     }
 
+    /// Keeps only the `rows`, which are in increasing order.
+    pub fn keep_rows(&mut self, rows: &[u32]) {
+        super::keep_rows(bytemuck::cast_slice_mut(&mut self.slots), self.n_fields, rows);
+        super::keep_rows(&mut self.shares, self.n_fields, rows);
+        self.slots.truncate(rows.len() * self.n_fields);
+        self.shares.truncate(rows.len() * self.n_fields);
+    }
+
     /// One field's row of its table, for each row of the batch.
     pub fn slots(&self, field: usize) -> impl Iterator<Item = u32> {
         self.slots[field..].iter().step_by(self.n_fields).copied()
@@ -157,17 +165,62 @@ impl Tables {
         Self { strips, quads: vec![[0.0; 4]; self.quads.len()], by_field, width: self.width }
     }
 
+    /// One strip's lookups, for the four rows that are in `cells` of its field.
+    ///
     /// # Safety
-    /// `slots` and `shares` must cover every field, and the strip must be one of these tables'.
+    /// The strip must be one of these tables', and `cells` must come from a strip as long.
     #[inline(always)]
-    unsafe fn read<S: Simd>(&self, simd: S, strip: &Strip, cells: (&[u32], &[f32])) -> f32x4<S> {
-        // SAFETY: the caller's promise, and the invariant.
-        unsafe {
-            let (at, share) = strip.locate(cells.0, cells.1);
-            let low = f32x4::from_slice(simd, self.quads.get_unchecked(at));
-            let high = f32x4::from_slice(simd, self.quads.get_unchecked(at + 1));
-            (high - low).mul_add(f32x4::splat(simd, share), low)
+    unsafe fn read<S: Simd>(&self, simd: S, strip: &Strip, cells: &Square<S>) -> [f32x4<S>; 4] {
+        let mut values = cells.shares;
+        for (value, slot) in values.iter_mut().zip(cells.slots) {
+            let at = strip.start as usize + slot;
+            // SAFETY: the caller's promise, and the invariant.
+            let rows = unsafe { self.quads.get_unchecked(at..at + 2) };
+            let (low, high) =
+                (f32x4::from_slice(simd, &rows[0]), f32x4::from_slice(simd, &rows[1]));
+            *value = (high - low).mul_add(*value, low);
         }
+        values
+    }
+}
+
+/// Four rows of a batch. Their lookups do not wait for one another, and share a strip's set-up.
+struct FourRows<'a> {
+    cells: &'a Cells,
+    /// Where each row starts. The batch's last row stands in for those past it.
+    starts: [usize; 4],
+}
+
+/// One field's cells in four rows.
+struct Square<S: Simd> {
+    slots: [usize; 4],
+    shares: [f32x4<S>; 4],
+}
+
+impl<'a> FourRows<'a> {
+    /// Each four of `cells`, and the number of the first.
+    #[inline(always)]
+    fn of(cells: &'a Cells) -> impl Iterator<Item = (usize, Self)> {
+        let height = cells.height();
+        let start = move |row: usize| row.min(height - 1) * cells.n_fields;
+        let four =
+            move |i| Self { cells, starts: [start(i), start(i + 1), start(i + 2), start(i + 3)] };
+        (0..height).step_by(4).map(move |first| (first, four(first)))
+    }
+
+    /// # Safety
+    /// The cells must cover the strip's field.
+    #[inline(always)]
+    unsafe fn square<S: Simd>(&self, simd: S, strip: &Strip) -> Square<S> {
+        let mut square = Square { slots: [0; 4], shares: [f32x4::splat(simd, 0.0); 4] };
+        for (row, start) in self.starts.into_iter().enumerate() {
+            let (Cells { slots, shares, .. }, at) = (self.cells, start + strip.field());
+            // SAFETY: the caller's promise, and each start is that of a row.
+            let (slot, share) = unsafe { (*slots.get_unchecked(at), *shares.get_unchecked(at)) };
+            square.slots[row] = strip.last.min(slot) as usize;
+            square.shares[row] = f32x4::splat(simd, share);
+        }
+        square
     }
 }
 
@@ -176,19 +229,28 @@ kernel!(
     /// writes past its lanes, the next overwrites.
     pub fn look_up<S: Simd>(simd: S, tables: &Tables, cells: &Cells, out: &mut Matrix) {
         assert!(cells.n_fields >= tables.by_field.len());
-        out.reshape(cells.height() + 4, tables.width);
+        let width = tables.width;
+        out.reshape(cells.height().next_multiple_of(4), width);
         let values = out.values_mut();
-        for (i, row) in cells.rows().enumerate().filter(|_| tables.width > 0) {
-            let out = &mut values[i * tables.width..][..tables.width + 3];
+        for (first, rows) in FourRows::of(cells) {
+            let out = &mut values[first * width..][..4 * width];
             for strip in &tables.strips {
-                let at = strip.output as usize;
-                // SAFETY: the fields are checked above, and `out` has three spare lanes.
-                unsafe {
-                    tables.read(simd, strip, row).store_slice(out.get_unchecked_mut(at..at + 4))
-                };
+                // SAFETY: the fields are checked above.
+                let found = unsafe { tables.read(simd, strip, &rows.square(simd, strip)) };
+                let first = strip.output as usize;
+                for (row, value) in found.into_iter().enumerate() {
+                    let at = row * width + first;
+                    if first + 4 <= width {
+                        // SAFETY: `out` has four rows, and these lanes lie within one.
+                        value.store_slice(unsafe { out.get_unchecked_mut(at..at + 4) });
+                    } else {
+                        let rest = out[at..(row + 1) * width].iter_mut();
+                        rest.zip(value.as_slice()).for_each(|(out, value)| *out = *value);
+                    }
+                }
             }
         }
-        out.reshape(cells.height(), tables.width);
+        out.reshape(cells.height(), width);
     }
 );
 
@@ -203,23 +265,26 @@ kernel!(
         out: &mut Matrix,
     ) {
         assert!(cells.n_fields >= tables.by_field.len() && places.len() == tables.width);
-        let (height, length) = (cells.height(), cells.n_fields);
-        let stride = height.next_multiple_of(4);
+        assert!(places.iter().all(|&place| (place as usize) < tables.width));
+        let stride = cells.height().next_multiple_of(4);
         out.reshape(tables.width, stride);
         let out = out.values_mut();
-        for first in (0..height).step_by(4) {
-            let [a, b, c, d] = [0, 1, 2, 3].map(|i| {
-                let start = (first + i).min(height - 1) * length;
-                (&cells.slots[start..][..length], &cells.shares[start..][..length])
-            });
-            for strip in &tables.strips {
-                // SAFETY: the fields are checked above.
-                let columns = unsafe {
-                    let (a, b) = (tables.read(simd, strip, a), tables.read(simd, strip, b));
-                    transposed([a, b, tables.read(simd, strip, c), tables.read(simd, strip, d)])
-                };
-                for (column, &place) in columns.into_iter().zip(&places[strip.outputs()]) {
-                    column.store_slice(&mut out[place as usize * stride + first..][..4]);
+        for field in 0..tables.by_field.len() {
+            let strips = tables.strips_of(field);
+            let Some(any) = strips.first() else { continue };
+            for (first, rows) in FourRows::of(cells) {
+                // SAFETY: the fields and the places are checked above, and a field's strips are
+                // equally long.
+                unsafe {
+                    let square = rows.square(simd, any);
+                    for strip in strips {
+                        let columns = transposed(tables.read(simd, strip, &square));
+                        let places = places.get_unchecked(strip.outputs());
+                        for (column, &place) in columns.into_iter().zip(places) {
+                            let at = place as usize * stride + first;
+                            column.store_slice(out.get_unchecked_mut(at..at + 4));
+                        }
+                    }
                 }
             }
         }
@@ -231,16 +296,17 @@ kernel!(
     /// of `cells`. Strips of the same outputs must be neighbours.
     pub fn add_lookups<S: Simd>(simd: S, tables: &Tables, cells: &Cells, scores: &mut Matrix) {
         assert!(cells.n_fields >= tables.by_field.len() && scores.width() == cells.height());
-        let (height, scores) = (cells.height(), scores.values_mut());
         for strips in tables.strips.chunk_by(|a, b| a.output == b.output) {
-            for (i, row) in cells.rows().enumerate() {
-                let mut sum = f32x4::splat(simd, 0.0);
+            for (first, rows) in FourRows::of(cells) {
+                let mut sums = [f32x4::splat(simd, 0.0); 4];
                 for strip in strips {
                     // SAFETY: the fields are checked above.
-                    sum += unsafe { tables.read(simd, strip, row) };
+                    let found = unsafe { tables.read(simd, strip, &rows.square(simd, strip)) };
+                    sums.iter_mut().zip(found).for_each(|(sum, value)| *sum += value);
                 }
-                for (output, value) in strips[0].outputs().zip(sum.as_slice()) {
-                    scores[output * height + i] += value;
+                for (output, sums) in strips[0].outputs().zip(transposed(sums)) {
+                    let scores = scores.row_mut(output)[first..].iter_mut();
+                    scores.zip(sums.as_slice()).for_each(|(score, sum)| *score += sum);
                 }
             }
         }

@@ -53,6 +53,13 @@ impl Matrix {
         (self.height, self.width) = (height, width);
     }
 
+    /// Keeps only the `rows`, which are in increasing order.
+    pub fn keep_rows(&mut self, rows: &[u32]) {
+        let width = self.width;
+        super::keep_rows(self.values_mut(), width, rows);
+        self.height = rows.len();
+    }
+
     pub fn height(&self) -> usize {
         self.height
     }

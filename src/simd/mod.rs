@@ -44,6 +44,7 @@ pub use lookup::{
 pub use matrix::{LANES, Matrix, Sparse, View, padded};
 pub use phasors::phasors;
 pub use product::{dots, phase_gradient, product, sparse_product};
+use rows::keep_rows;
 pub use rows::{clip, gather, transpose};
 pub use shapley::{COMPLEX, Factors, Node, add_waves, multiply_means, shapley};
 pub use softmax::softmax;

@@ -2,7 +2,7 @@
 
 use fearless_simd::{f32x4, prelude::*};
 
-use super::{Matrix, lanes, load, padded, store, transposed};
+use super::{LANES, Matrix, Quad, lanes, load, padded, store, transposed};
 
 kernel!(
     /// Copies the rows `places` of `source`, and then rows of zeros up to `height`.
@@ -37,6 +37,22 @@ kernel!(
 );
 
 kernel!(
+    /// Moves the `rows` of `values`, which are in increasing order, to its start.
+    pub fn keep_rows<S: Simd>(simd: S, values: &mut [f32], width: usize, rows: &[u32]) {
+        let step = lanes::<S>();
+        for (place, &row) in rows.iter().enumerate().filter(|&(place, &row)| place < row as usize) {
+            let (before, from) = values.split_at_mut(row as usize * width);
+            let (to, from) = (&mut before[place * width..][..width], &from[..width]);
+            match width.is_multiple_of(step) {
+                true => (to.chunks_exact_mut(step).zip(from.chunks_exact(step)))
+                    .for_each(|(to, from)| load(simd, from, 0).store_slice(to)),
+                false => to.copy_from_slice(from),
+            }
+        }
+    }
+);
+
+kernel!(
     /// `out` = `values`, held within ±`limit`.
     pub fn clip<S: Simd>(_simd: S, values: &Matrix, limit: f32, out: &mut Matrix) {
         out.reshape(values.height(), values.width());
@@ -52,17 +68,21 @@ kernel!(
     pub fn transpose<S: Simd>(simd: S, source: &Matrix, out: &mut Matrix) {
         let (height, width, stride) = (source.height(), source.width(), padded(source.height()));
         out.reshape(width, stride);
-        let (out, zeros) = (out.values_mut(), vec![0.0; width]);
+        let out = out.values_mut();
+        const ZEROS: [Quad; 4] = [[0.0; 4]; 4];
         for i in (0..stride).step_by(4) {
-            let rows =
-                [i, i + 1, i + 2, i + 3].map(|i| if i < height { source.row(i) } else { &zeros });
-            for (j, out) in (0..width).step_by(4).zip(out.chunks_exact_mut(4 * stride)) {
-                let a = f32x4::from_slice(simd, &rows[0][j..j + 4]);
-                let b = f32x4::from_slice(simd, &rows[1][j..j + 4]);
-                let c = f32x4::from_slice(simd, &rows[2][j..j + 4]);
-                let d = f32x4::from_slice(simd, &rows[3][j..j + 4]);
-                for (k, column) in transposed([a, b, c, d]).into_iter().enumerate() {
-                    column.store_slice(&mut out[k * stride + i..][..4]);
+            let row =
+                |i: usize| if i < height { source.row(i).as_chunks::<LANES>().0 } else { &[] };
+            let rows = [row(i), row(i + 1), row(i + 2), row(i + 3)];
+            for (j, out) in out.chunks_exact_mut(LANES * stride).enumerate() {
+                let part = |k: usize| rows[k].get(j).map_or(&ZEROS, bytemuck::cast_ref);
+                let (a, b, c, d) = (part(0), part(1), part(2), part(3));
+                for (q, out) in (0..4).zip(out.chunks_exact_mut(4 * stride)) {
+                    let quad = |row: &[Quad; 4]| f32x4::from_slice(simd, &row[q]);
+                    let columns = transposed([quad(a), quad(b), quad(c), quad(d)]);
+                    for (k, column) in columns.into_iter().enumerate() {
+                        column.store_slice(&mut out[k * stride + i..][..4]);
+                    }
                 }
             }
         }

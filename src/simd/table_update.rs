@@ -74,25 +74,36 @@ kernel!(
         values: &mut [Quad],
         buffer: &mut Vec<Quad>,
     ) {
-        let (length, zero) = (values.len(), f32x4::splat(simd, 0.0));
-        let own_weight = f32x4::splat(simd, 1.0 + smoother.fine_weight + smoother.spike);
-        buffer.resize(buffer.len().max(length), [0.0; 4]);
-        let (gradient, buffer) = (&mut gradient[..length], &mut buffer[..length]);
-        // Each exponential is a running sum up the knots, and another down them.
-        let (mut sweep, mut norm) = (Sweep::new(simd), zero);
-        for k in 0..length {
-            let own = f32x4::from_slice(simd, &gradient[k]);
-            let below = if k < smoother.n_knots { sweep.pass(simd, &smoother, own) } else { zero };
-            let smoothed = own.mul_add(own_weight, below);
-            norm = own.mul_add(smoothed + below, norm);
-            smoothed.store_slice(&mut buffer[k]);
+        let (length, n_knots, zero) = (values.len(), smoother.n_knots, f32x4::splat(simd, 0.0));
+        buffer.resize(buffer.len().max(2 * length), [0.0; 4]);
+        let (below, above) = buffer[..2 * length].split_at_mut(length);
+        let gradient = &mut gradient[..length];
+        // Each exponential is a running sum up the knots, and another down them. Run together,
+        // neither waits for its own last sum.
+        let (mut up, mut down) = (Sweep::new(simd), Sweep::new(simd));
+        let rising = gradient[..n_knots].iter().zip(&mut below[..n_knots]);
+        let falling = gradient[..n_knots].iter().zip(&mut above[..n_knots]).rev();
+        for ((low, below), (high, above)) in rising.zip(falling) {
+            up.pass(simd, &smoother, f32x4::from_slice(simd, low)).store_slice(below);
+            down.pass(simd, &smoother, f32x4::from_slice(simd, high)).store_slice(above);
         }
-        let (rates, mut sweep) = (step.normalised(simd, norm, moment), Sweep::new(simd));
-        for k in (0..length).rev() {
-            let own = f32x4::from_slice(simd, &std::mem::take(&mut gradient[k]));
-            let above = if k < smoother.n_knots { sweep.pass(simd, &smoother, own) } else { zero };
-            let smoothed = f32x4::from_slice(simd, &buffer[k]) + above;
-            (f32x4::from_slice(simd, &values[k]) - rates * smoothed).store_slice(&mut values[k]);
+        for k in n_knots..length {
+            (below[k], above[k]) = Default::default();
+        }
+        let own_weight = 1.0 + smoother.fine_weight + smoother.spike;
+        let spreads = below.as_flattened_mut().iter_mut().zip(above.as_flattened());
+        for ((smoothed, above), own) in spreads.zip(gradient.as_flattened()) {
+            *smoothed += above + own_weight * own;
+        }
+        let mut norms = [zero; 2];
+        for (own, smoothed) in gradient.iter_mut().zip(&*below) {
+            let own = f32x4::from_slice(simd, &std::mem::take(own));
+            norms = [norms[1], own.mul_add(f32x4::from_slice(simd, smoothed), norms[0])];
+        }
+        let rates = step.normalised(simd, norms[0] + norms[1], moment);
+        for (value, smoothed) in values.iter_mut().zip(&*below) {
+            (f32x4::from_slice(simd, value) - rates * f32x4::from_slice(simd, smoothed))
+                .store_slice(value);
         }
     }
 );

@@ -58,15 +58,21 @@ impl<'a> Sample<'a> {
         let counts = self.counts()?;
         let n_values = counts.counts.iter().filter(|(text, _)| !text::is_gap(text)).count();
         let n_values = n_values + usize::from(counts.n_present > LevelCounts::CAPACITY);
+        // A format is tested on each spelling once, where the counts have them all.
+        let is_counted = !contents.numbers && !contents.dates && counts.is_complete();
+        let all_text = |test: &mut dyn FnMut(&str, usize) -> bool| match is_counted {
+            true => Ok(counts.counts.iter().all(|(cell, n)| text::is_gap(cell) || test(cell, *n))),
+            false => self.all_text(|cell| test(cell, 1)),
+        };
         let (mut dates, mut numbers) = (DateEvidence::default(), NumberEvidence::default());
         if !contents.numbers
-            && self.all_text(|cell| dates.add(cell))?
+            && all_text(&mut |cell, _| dates.add(cell))?
             && let Some((format, gaps)) =
                 dates.decide(if contents.dates { usize::MAX } else { n_values })
         {
             return self.date(DateColumn { gaps, format, has_zone: None });
         }
-        if contents.dates || !self.all_text(|cell| numbers.add(cell))? {
+        if contents.dates || !all_text(&mut |cell, count| numbers.add(cell, count))? {
             return Ok(category(&counts));
         }
         let format = NumberFormat { is_guess: numbers.could_be_grouped(), ..NumberFormat::PLAIN };

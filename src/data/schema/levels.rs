@@ -143,14 +143,19 @@ impl LevelIndex {
     }
 
     /// NaN for a gap, [`UNKNOWN`], or one more than the level's place.
+    #[inline]
     pub fn find(&self, cell: Cell) -> f64 {
+        let spelled = if let Cell::Text(text) = cell { self.by_spelling.get(text) } else { None };
+        spelled.copied().unwrap_or_else(|| self.find_by_value(cell))
+    }
+
+    /// For a cell that is not spelled as any level is.
+    fn find_by_value(&self, cell: Cell) -> f64 {
         let code = match Level::of(cell) {
             None => return f64::NAN,
             Some(_) if self.by_value.is_empty() => None,
             Some(Level::Value(key)) => self.by_value.get(&key),
-            Some(Level::Text(text)) => {
-                self.by_spelling.get(text).or_else(|| self.by_value.get(&Key::of_text(text)))
-            }
+            Some(Level::Text(text)) => self.by_value.get(&Key::of_text(text)),
         };
         let truth = || match cell {
             Cell::Text(text) => text::yes_or_no(text),
@@ -215,6 +220,11 @@ impl<'a> LevelCounts<'a> {
     pub fn coverage(&self, n: usize) -> f64 {
         let covered: usize = self.counts[..n].iter().map(|(_, count)| count).sum();
         covered as f64 / self.n_present.max(1) as f64
+    }
+
+    /// Whether counting has forgotten no value.
+    pub fn is_complete(&self) -> bool {
+        self.counts.iter().map(|(_, count)| count).sum::<usize>() == self.n_present
     }
 
     /// The number of values that have at least `least` rows.

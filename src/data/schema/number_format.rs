@@ -96,15 +96,15 @@ pub(super) struct NumberEvidence {
 }
 
 impl NumberEvidence {
-    /// Takes in a cell that is no gap, and returns whether the column may still be numbers.
-    pub fn add(&mut self, cell: &str) -> bool {
+    /// Takes in `count` of a cell that is no gap, and returns whether the column may be numbers.
+    pub fn add(&mut self, cell: &str, count: usize) -> bool {
         let mut amount = Amount::parse(cell);
         if let Some(own) = amount.filter(|amount| amount.unit().next().is_some()) {
             if self.unit.is_empty() {
                 self.unit = own.unit().collect();
             }
             amount = amount.filter(|_| own.unit().eq(self.unit.chars()));
-            self.n_with_unit += usize::from(amount.is_some());
+            self.n_with_unit += count * usize::from(amount.is_some());
         }
         let plain = text::numeral(cell).or_else(|| text::infinity(cell));
         let [point, comma] = [DecimalMark::Point, DecimalMark::Comma]
@@ -116,7 +116,7 @@ impl NumberEvidence {
                 strays.add(cell);
             }
         }
-        self.n_cells += 1;
+        self.n_cells += count;
         if let Some(amount) = amount.filter(|_| point.or(comma).is_some()) {
             self.is_decorated |= plain.is_none();
             self.marks_differ |= point != comma;

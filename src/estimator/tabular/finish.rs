@@ -12,7 +12,7 @@ use crate::train::adam::Schedule;
 use crate::train::tabular::{Job, TabularProblem, Visits, train_together};
 
 /// A member from the search goes on for this share of its visits, at this share of its rates.
-const CONTINUED_VISITS: f64 = 0.45;
+const CONTINUED_VISITS: f64 = 0.8;
 const CONTINUED_RATE: f32 = 0.6;
 
 /// A fresh member has more rows than the search's had, and takes this many times their visits.
@@ -20,12 +20,6 @@ const FRESH_VISITS: f64 = 1.35;
 
 /// A table that is longer than the search's runs gets up to this many passes.
 const MOST_LONG_PASSES: f64 = 3.0;
-/// A classifier that has had fewer passes is far from overfitting, and takes this many times more.
-const FEW_PASSES: usize = 12;
-const LONGER: f64 = 1.2;
-
-/// That holds only with this many rows for each level, since rare levels are soon known by heart.
-const LEVEL_ROWS: usize = 10;
 
 /// `frame` has the rows of the factory's problem.
 pub(super) fn finish<'a>(
@@ -98,15 +92,10 @@ pub(super) fn finish<'a>(
 
 /// The length of a member's final run, where one `pass` has so many visits.
 fn visits(problem: &TabularProblem, pick: &Pick, findings: &Findings, pass: usize) -> usize {
-    let categories = problem.encoder.grids.iter().filter(|grid| grid.is_category());
-    let n_levels: usize = categories.map(|grid| grid.n_slots).sum();
-    let has_room = problem.objective.n_classes().is_some()
-        && pass >= LEVEL_ROWS * n_levels
-        && pick.candidate.visits < FEW_PASSES * pass;
     let share = if pick.started.is_some() { CONTINUED_VISITS } else { FRESH_VISITS };
-    // Only independent rows earn a longer run than the search tried.
-    let share = (if has_room { LONGER * share } else { share })
-        .min(1.0 + 2.0 * findings.independent_share.powi(2));
+    // Only independent rows earn a longer run in all than the search tried.
+    let done = f64::from(u8::from(pick.started.is_some()));
+    let share = share.min(1.0 + 2.0 * findings.independent_share.powi(2) - done);
     let growth = f64::from(pick.candidate.for_pass(problem.ids.len()).growth);
     let least = growth.powf(0.6).min(MOST_LONG_PASSES) * pass as f64;
     let open = (share * pick.candidate.visits as f64).max(least) as usize;

@@ -1,8 +1,8 @@
 //! From a member's settings to the member at its start.
 
-use super::presets::{MapKind, MemberPreset};
+use super::presets::{MapKind, MemberPreset, TaskSettings};
 use crate::context::Context;
-use crate::encode::{Block, CurveShape, FieldMap, Maps};
+use crate::encode::{Block, CurveShape, FieldMap, Grid, Maps};
 use crate::error::Result;
 use crate::model::Buffers;
 use crate::parameters::Sampler;
@@ -13,23 +13,29 @@ use crate::train::Weights;
 use crate::train::adam::Whitening;
 use crate::train::tabular::{MapStart, MemberTrainer, TableConfig, TabularProblem};
 
-/// The curves of a number and the dimensions of a category, where the field has a full map and
-/// where it has a narrow one.
-const FULL: [usize; 2] = [4, 8];
-const FIXED: [usize; 2] = [1, 8];
-const NARROW: [usize; 2] = [1, 2];
-/// Up to this level, a classifier gains nothing from a fourth curve.
-const SMOOTH: [usize; 2] = [3, 8];
+/// The coordinates that a field may have in z.
+#[derive(Debug, Clone, Copy)]
+struct Widths {
+    /// A number's.
+    curves: usize,
+    /// A category's.
+    dimensions: usize,
+}
+
+const FULL: Widths = Widths { curves: 4, dimensions: 5 };
+const FIXED: Widths = Widths { curves: 1, ..FULL };
+const NARROW: Widths = Widths { curves: 1, dimensions: 2 };
+/// Up to this level, a member is smooth enough for fewer curves.
 const SMOOTH_CURVES_LEVEL: usize = 3;
 /// At most this many fields get a full map, since each costs four times what a narrow one does.
 pub(super) const MOST_FULL_FIELDS: usize = 32;
 /// The additive term has at most this many values to look up for a row.
 const MOST_ADDITIVE_VALUES: usize = 512;
+/// Its curves cost as much as a field's others for each four scores, and pay for no more.
+const MOST_CURVED_SCORES: usize = 4;
 /// A run of more steps than this lowers its rates, by this power of the ratio.
 const FULL_RATE_STEPS: f32 = 600.0;
 const RATE_POWER: f32 = 0.35;
-/// A value keeps rising along a column's long tail, where a class has long been decided.
-const REGRESSION_TAIL: f64 = 0.5;
 /// Rows that stand for the input distribution in the leverage sampler.
 const LANDMARKS: usize = 256;
 
@@ -39,6 +45,8 @@ pub(crate) struct Candidate {
     pub preset: MemberPreset,
     /// The number of frequencies.
     pub count: usize,
+    /// It reads only this many of the fields, the most important.
+    pub n_fields: usize,
     /// Visits in its run.
     pub visits: usize,
     /// The rows that it will see, over those that it was tried on; at least 1.
@@ -59,19 +67,17 @@ pub(crate) struct Factory<'a> {
     pub problem: &'a TabularProblem<'a>,
     /// For [`MapKind::Whitened`], where the columns are correlated enough to call for it.
     pub whitening: Option<Whitening>,
+    pub(super) task: &'static TaskSettings,
 }
 
 impl<'a> Factory<'a> {
     pub fn new(problem: &'a TabularProblem<'a>, context: &Context) -> Result<Self> {
-        let (mut factory, grids) = (Self { problem, whitening: None }, &problem.encoder.grids);
+        let (task, grids) = (TaskSettings::of(problem.objective), &problem.encoder.grids);
+        let mut factory = Self { problem, whitening: None, task };
         // An embedding's coordinates are random, so only a table of numbers has a fixed z.
         let has_levels = grids.iter().any(|grid| grid.is_category() && grid.n_slots > 3);
         if !has_levels && !problem.is_constrained() && grids.len() <= Whitening::MOST_COLUMNS {
-            let maps = factory.starting_maps(
-                MemberPreset { maps: MapKind::Whitened, level: 0 },
-                None,
-                Seed(0),
-            );
+            let maps = factory.starting_maps(MapKind::Whitened.at(0), &|_| Some(0), Seed(0));
             let z = factory.first_rows(&maps, Whitening::SAMPLE_ROWS, context)?;
             factory.whitening = Whitening::new(&z);
         }
@@ -98,7 +104,10 @@ impl<'a> Factory<'a> {
     ) -> Result<MemberTrainer<'_>> {
         let (problem, Candidate { preset, count, .. }) = (self.problem, *candidate);
         let (grids, n_outputs) = (&problem.encoder.grids, problem.objective.n_outputs());
-        let inputs = self.starting_maps(preset, ranks, seed.child(1));
+        let rank = |field: usize| ranks.map_or(0, |ranks| ranks[field]);
+        let is_read = |field: usize| rank(field) < candidate.n_fields || grids[field].sign != 0;
+        let inputs =
+            self.starting_maps(preset, &|field| is_read(field).then(|| rank(field)), seed.child(1));
         let shape = Shape {
             count,
             dimension: problem.counts.variance(&inputs, grids).max(0.25),
@@ -133,6 +142,9 @@ impl<'a> Factory<'a> {
         if problem.parameters.ablation.curves {
             config.maps.inputs.curve_rate = 0.0;
         }
+        if n_outputs > MOST_CURVED_SCORES && !problem.is_constrained() {
+            config.maps.additive.curve_rate = 0.0;
+        }
         if problem.parameters.ablation.additive {
             config.maps.additive = TableConfig::default();
         }
@@ -146,7 +158,6 @@ impl<'a> Factory<'a> {
             }
         };
 
-        let rank = |field: usize| ranks.map_or(0, |ranks| ranks[field]);
         let n_ranked = if ranks.is_some() { 1 } else { grids.len() };
         let additive_width = |field: usize| {
             let is_useful =
@@ -177,19 +188,25 @@ impl<'a> Factory<'a> {
         )
     }
 
-    fn starting_maps(&self, preset: MemberPreset, ranks: Option<&[usize]>, seed: Seed) -> Maps {
-        let (kind, is_smooth) = (preset.maps, preset.level <= SMOOTH_CURVES_LEVEL);
-        let TabularProblem { encoder, counts, .. } = self.problem;
-        let width = |(field, grid): (usize, &crate::encode::Grid)| {
-            let [curves, dimensions] = match kind {
+    /// `rank` gives a field's place in order of importance, or `None` for one that is not read.
+    fn starting_maps(
+        &self,
+        MemberPreset { maps: kind, level }: MemberPreset,
+        rank: &dyn Fn(usize) -> Option<usize>,
+        seed: Seed,
+    ) -> Maps {
+        let TabularProblem { encoder, counts, parameters, .. } = self.problem;
+        let width = |(field, grid): (usize, &Grid)| {
+            let Some(rank) = rank(field) else { return 0 };
+            let Widths { curves, dimensions } = match kind {
                 // Only a number's first curve is monotone.
                 _ if grid.sign != 0 => FIXED,
                 MapKind::Whitened => FIXED,
-                _ if ranks.is_some_and(|ranks| ranks[field] >= MOST_FULL_FIELDS) => NARROW,
+                _ if rank >= MOST_FULL_FIELDS => NARROW,
                 MapKind::Fixed => FIXED,
-                MapKind::Learned if self.problem.parameters.ablation.curves => FIXED,
-                MapKind::Learned if is_smooth && self.problem.objective.n_classes().is_some() => {
-                    SMOOTH
+                MapKind::Learned if parameters.ablation.curves => FIXED,
+                MapKind::Learned if level <= SMOOTH_CURVES_LEVEL => {
+                    Widths { curves: self.task.smooth_curves, ..FULL }
                 }
                 MapKind::Learned => FULL,
             };
@@ -199,8 +216,8 @@ impl<'a> Factory<'a> {
         // A table of constants still needs a z, which is zero.
         widths[0] += u32::from(widths.iter().all(|&width| width == 0));
         let rank_share = if kind == MapKind::Whitened { 0.0 } else { 0.5 };
-        let tail = if self.problem.objective.n_classes().is_none() { REGRESSION_TAIL } else { 0.0 };
-        let mut maps = counts.starting_maps(encoder, widths, CurveShape { rank_share, tail }, seed);
+        let shape = CurveShape { rank_share, tail: self.task.tail };
+        let mut maps = counts.starting_maps(encoder, widths, shape, seed);
         if self.problem.objective.has_lone_rows(self.problem.ids.len()) {
             counts.keep_shared_unit(&mut maps, &encoder.grids);
         }

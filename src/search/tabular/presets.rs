@@ -5,6 +5,7 @@
 
 use std::f32::consts::TAU;
 
+use crate::objective::Objective;
 use crate::search::Shape;
 use crate::train::adam::AdamConfig;
 use crate::train::tabular::{MapConfig, MemberConfig, TableConfig};
@@ -39,7 +40,7 @@ const COEFFICIENT_RATE: Setting =
 
 /// The share of frequencies that each row goes without.
 const DROPOUT: Setting =
-    Setting { levels: [0.45, 0.45, 0.38, 0.23, 0.12, 0.08, 0.04, 0.04], for_values: 0.06 };
+    Setting { levels: [0.45, 0.45, 0.38, 0.23, 0.12, 0.08, 0.04, 0.04], for_values: 0.04 };
 
 /// The standard deviation of the noise in z.
 const NOISE: Setting =
@@ -47,7 +48,7 @@ const NOISE: Setting =
 
 /// These four are as in [`TableConfig`].
 const MAP_DECAY: Setting =
-    Setting { levels: [2e-2, 1.2e-2, 7e-3, 4.5e-3, 2.2e-3, 1.1e-3, 6e-4, 3e-4], for_values: 0.5 };
+    Setting { levels: [1.2e-2, 7e-3, 4e-3, 2.7e-3, 1.3e-3, 7e-4, 4e-4, 2e-4], for_values: 0.7 };
 const LEVEL_RATE: Setting =
     Setting { levels: [0.018, 0.018, 0.018, 0.018, 0.012, 0.008, 0.007, 0.007], for_values: 1.0 };
 const RANGE: Setting =
@@ -55,8 +56,20 @@ const RANGE: Setting =
 const FINE_WEIGHT: Setting =
     Setting { levels: [0.1, 0.1, 0.12, 0.2, 0.33, 0.5, 0.6, 0.6], for_values: 1.0 };
 
-/// The numbers that are the same at every level.
-struct Task {
+/// What the search and its members do otherwise for classes than for values.
+#[derive(Debug)]
+pub(super) struct TaskSettings {
+    /// The steps of a run in the first round.
+    pub steps: usize,
+    /// For the second, third and fourth round, the share by which it must lower the loss for the
+    /// next to be tried. Most of a log loss is the labels' own noise, so a smaller gain promises
+    /// as much.
+    pub wanted_gains: [f64; 3],
+    /// The curves of a number in a smooth member.
+    pub smooth_curves: usize,
+    /// See [`CurveShape`](crate::encode::CurveShape). A value keeps rising along a column's long
+    /// tail, where a class has long been decided.
+    pub tail: f64,
     coefficient_decay: f32,
     curve_rate: f32,
     gain_rate: f32,
@@ -64,10 +77,32 @@ struct Task {
     additive_share: f32,
 }
 
-const CLASSES: Task =
-    Task { coefficient_decay: 1.6e-3, curve_rate: 0.046, gain_rate: 0.017, additive_share: 1.0 };
-const VALUES: Task =
-    Task { coefficient_decay: 2.4e-4, curve_rate: 0.064, gain_rate: 0.027, additive_share: 0.23 };
+const CLASSES: TaskSettings = TaskSettings {
+    steps: 500,
+    wanted_gains: [0.01, 0.0125, 0.0175],
+    smooth_curves: 3,
+    tail: 0.0,
+    coefficient_decay: 1e-3,
+    curve_rate: 0.05,
+    gain_rate: 0.036,
+    additive_share: 1.0,
+};
+const VALUES: TaskSettings = TaskSettings {
+    steps: 380,
+    wanted_gains: [0.025, 0.05, 0.07],
+    smooth_curves: 4,
+    tail: 0.5,
+    coefficient_decay: 2e-4,
+    curve_rate: 0.07,
+    gain_rate: 0.03,
+    additive_share: 0.23,
+};
+
+impl TaskSettings {
+    pub fn of(objective: &Objective) -> &'static Self {
+        if objective.n_classes().is_some() { &CLASSES } else { &VALUES }
+    }
+}
 
 /// What a member's maps are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -85,6 +120,12 @@ pub(crate) enum MapKind {
 pub(crate) struct MemberPreset {
     pub maps: MapKind,
     pub level: usize,
+}
+
+impl MapKind {
+    pub fn at(self, level: usize) -> MemberPreset {
+        MemberPreset { maps: self, level }
+    }
 }
 
 impl MemberPreset {
@@ -107,7 +148,7 @@ impl MemberPreset {
     pub fn config(self, shape: Shape, rate_scale: f32, is_sparse: bool) -> MemberConfig {
         let (at_level, count) =
             (|setting| self.get(setting, shape.is_regression), shape.count as f32);
-        let task = if shape.is_regression { VALUES } else { CLASSES };
+        let task = if shape.is_regression { &VALUES } else { &CLASSES };
         let coefficient_rate = at_level(COEFFICIENT_RATE) * (128.0 / count).sqrt();
         let adam = AdamConfig {
             batch: shape.batch,

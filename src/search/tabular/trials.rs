@@ -18,6 +18,8 @@ pub(crate) struct TabularTrial {
     /// From 0, nearly linear, to 7, very local.
     pub flexibility: usize,
     pub n_components: usize,
+    /// The fields that it reads; 0 in a model of format 2.
+    pub n_fields: usize,
     pub passes: f64,
     /// The objective's metric, and its error in the target's unit.
     pub metric: f64,
@@ -71,12 +73,13 @@ impl<'a> Trials<'a> {
         Judge { objective, scale: feed.scale, restores_shares: shuffled.is_some() }
     }
 
-    /// Trains each of `candidates` on every fold, and keeps the runs on the first `n_kept`.
-    pub fn run(&mut self, candidates: &[Candidate], n_kept: usize) -> Result<Vec<Outcome<'a>>> {
-        let (factory, context, first_trial) = (self.factory, self.context, self.log.len());
-        let problem = factory.problem;
+    /// Trains each of `candidates` on every fold. The runs are kept, to go on as members.
+    pub fn run(&mut self, candidates: &[Candidate]) -> Result<Vec<Outcome<'a>>> {
+        let (factory, context, problem) = (self.factory, self.context, self.factory.problem);
+        let count = candidates.first().map_or(0, |candidate| candidate.count);
+        problem.require_room(candidates.len() * self.folds.folds.len(), count)?;
         let train = |run: validation::Job<Candidate>| {
-            let seed = problem.seed(TabularProblem::TRIALS).child(first_trial + run.place);
+            let seed = problem.seed(TabularProblem::TRIALS).child(self.log.len() + run.place);
             let seed = seed.child(run.fold_number);
             let member = factory.start(run.candidate, self.ranks.as_deref(), seed, context)?;
             let mut jobs = [Job::new(member, run.candidate.visits, Schedule::annealed(1.0))];
@@ -87,15 +90,16 @@ impl<'a> Trials<'a> {
             problem.shuffled.iter().for_each(|rows| rows.centre(&mut member, problem.encoder));
             let scorer = Scorer::new(&member.ensemble(), problem.encoder);
             let scored = scorer.score_table(&run.fold.held, context)?;
-            Ok((scored, (run.fold_number < n_kept).then_some(member)))
+            Ok((scored, Some(member)))
         };
         let mut outcomes = self.folds.run(self.judge(), candidates, context, train)?;
         for outcome in &mut outcomes {
-            let Candidate { preset, count, visits, .. } = outcome.candidate;
+            let Candidate { preset, count, n_fields, visits, .. } = outcome.candidate;
             let trial = TabularTrial {
                 maps: preset.maps,
                 flexibility: preset.level,
                 n_components: count,
+                n_fields,
                 passes: visits as f64 / self.passes[0].len() as f64,
                 metric: outcome.score.metric,
                 error: outcome.error,

@@ -186,6 +186,8 @@ layout! {
         maps: MapKind,
         flexibility: usize,
         n_components: usize,
+        #[serde(default)]
+        n_fields: usize,
         passes: f64,
         metric: f64,
         #[serde(rename = "loss")]

@@ -61,6 +61,9 @@ pub(crate) trait BatchSource {
     /// Adds its own part to `scores`, which have a row for each output.
     fn add_scores(&mut self, _scores: &mut Matrix) {}
 
+    /// Hears that the gradient comes from only the rows `kept`, once the scores are known.
+    fn keep_rows(&mut self, _kept: &[u32]) {}
+
     /// Takes the loss's gradient in the phases of one shard's `frequencies`, a row for each
     /// example and up to a factor of 2π. Its dot products with the frequencies' rows, summed
     /// over the shards, are the gradient in z.
@@ -105,10 +108,17 @@ impl Batch {
     pub(super) fn load(&mut self, source: &mut impl BatchSource, places: &[u32]) {
         let height = places.len().next_multiple_of(2 * simd::LANES);
         source.load(places, height, self);
+    }
+
+    /// Leaves only the rows `kept`, and readies them for the gradient.
+    pub(super) fn keep_rows(&mut self, kept: &[u32]) {
         if self.block.is_sparse {
+            let all = std::mem::take(&mut self.block.sparse);
+            kept.iter().for_each(|&row| self.block.sparse.push_slice(all.row(row as usize)));
             self.block.sparse.transpose(&mut self.slots, &mut self.columns, &mut self.by_column);
             self.by_column.values_mut().for_each(|z| *z = z.clamp(-FARTHEST, FARTHEST));
         } else {
+            self.block.dense.keep_rows(kept);
             simd::clip(&self.block.dense, FARTHEST, &mut self.clipped);
         }
     }

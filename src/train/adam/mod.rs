@@ -10,6 +10,7 @@ mod batch;
 pub(crate) mod config;
 mod shard;
 pub(crate) mod state;
+mod thinning;
 mod whiten;
 mod worker;
 

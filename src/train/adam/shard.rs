@@ -93,6 +93,11 @@ impl Shard {
         simd::dots(self.features.view(), self.coefficients.values.view(), scores);
     }
 
+    /// Forgets the batch's rows, but for those that are `kept`.
+    pub fn keep_rows(&mut self, kept: &[u32]) {
+        self.features.keep_rows(kept);
+    }
+
     /// Takes a step on the frequencies and on the coefficients, from the batch's errors.
     pub fn backward(
         &mut self,

@@ -3,6 +3,7 @@
 use super::all_reduce::AllReduce;
 use super::batch::Masks;
 use super::shard::{Parameter, Scratch, Shard};
+use super::thinning::Thinning;
 use super::{AdamConfig, Batch, BatchSource, StepRate};
 use crate::context::Context;
 use crate::error::Result;
@@ -38,7 +39,7 @@ impl Worker<'_> {
         let (config, n_outputs) = (self.config, self.objective.n_outputs());
         let mut batch = Batch::new(shards[0].frequencies.values.height());
         let mut intercept_gradient = Matrix::zeros(1, intercept.values.width());
-        let (mut scratch, mut loss) = (Scratch::default(), 0.0);
+        let (mut scratch, mut thinning, mut loss) = (Scratch::default(), Thinning::default(), 0.0);
         for (turn, places) in self.order.chunks(config.batch).enumerate() {
             self.context.check()?;
             let step = self.first_step + turn;
@@ -57,16 +58,19 @@ impl Worker<'_> {
                 loss += self.objective.values(errors, outcomes).sum::<f64>();
             }
             self.objective.differentiate(errors, outcomes, config.smoothing);
+            for (sum, errors) in intercept_gradient.values_mut().iter_mut().zip(errors.rows()) {
+                *sum = errors.iter().sum();
+            }
+            thinning.apply(errors, step);
+            batch.keep_rows(&thinning.kept);
+            source.keep_rows(&thinning.kept);
 
             let rate = (self.rate)(step);
             for shard in shards.iter_mut().rev() {
+                shard.keep_rows(&thinning.kept);
                 shard.backward(&batch, source, config, rate, &mut scratch);
             }
             source.update(&batch.errors, rate);
-            for (sum, errors) in intercept_gradient.values_mut().iter_mut().zip(batch.errors.rows())
-            {
-                *sum = errors.iter().sum();
-            }
             intercept.update(rate.adam(config.intercept_rate, 0.0), &intercept_gradient);
         }
         seat.finish();

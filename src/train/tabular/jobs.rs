@@ -104,10 +104,6 @@ pub(crate) fn train_together(
 ) -> Result<()> {
     let total: usize = jobs.iter().map(|job| job.visits).sum();
     let longest = jobs.iter().map(|job| job.visits).max().unwrap_or(0);
-    if let Visits::Loaded { pass, .. } = visits {
-        let repeating = jobs.iter_mut().filter(|job| job.visits >= 2 * pass.len());
-        repeating.for_each(|job| job.member.maps.skip_batches());
-    }
     let mut jobs = Vec::from_iter(jobs.iter_mut().enumerate());
     // The longest go first, so that the threads finish together.
     jobs.sort_by_key(|(_, job)| std::cmp::Reverse(job.visits * job.member.size));

@@ -100,11 +100,6 @@ impl<'a> MapTrainer<'a> {
         }
     }
 
-    /// See [`TableTrainer::skip_batches`].
-    pub fn skip_batches(&mut self) {
-        [&mut self.inputs, &mut self.additive].into_iter().for_each(TableTrainer::skip_batches);
-    }
-
     /// The maps that lead to z, with their gains folded in, and the additive maps.
     pub fn maps(&self) -> [Maps; 2] {
         let ([mut inputs, mut additive], gains) = (self.shapes.clone(), self.gains.values.values());
@@ -156,9 +151,17 @@ impl BatchSource for MappedRows<'_, '_> {
         }
     }
 
+    fn keep_rows(&mut self, kept: &[u32]) {
+        let MapTrainer { inputs, additive, slopes, step, .. } = &mut *self.maps;
+        if inputs.learns() || additive.learns() {
+            step.cells.keep_rows(kept);
+        }
+        slopes.keep_rows(kept);
+    }
+
     fn add_phase_gradient(&mut self, gradient: &Matrix, frequencies: &Matrix) {
         let StepBuffers { z_gradient, transposed, scratch, .. } = &mut self.maps.step;
-        if !self.maps.inputs.is_due() {
+        if !self.maps.inputs.learns() {
             return;
         }
         // Dot products of such short rows would spend half their time on their last sums.
@@ -181,11 +184,11 @@ impl BatchSource for MappedRows<'_, '_> {
     fn update(&mut self, errors: &Matrix, rate: StepRate) {
         let MapTrainer { inputs, additive, gains, slopes, config, step, .. } = &mut *self.maps;
         // The gains are left out of the tables' gradient, whose scale does not matter.
-        if inputs.is_due() {
+        if inputs.learns() {
             slopes.add_z_gradient(errors, &mut step.z_gradient);
             inputs.update(&step.cells, &mut step.z_gradient, rate.share());
         }
-        if additive.is_due() {
+        if additive.learns() {
             let (n_outputs, by_row) = (errors.height(), &mut step.scratch);
             by_row.reshape(errors.width(), n_outputs);
             for (output, errors) in errors.rows().enumerate() {
@@ -193,7 +196,6 @@ impl BatchSource for MappedRows<'_, '_> {
             }
             additive.update(&step.cells, by_row, rate.share());
         }
-        [inputs, additive].into_iter().for_each(TableTrainer::count_step);
         if config.gain_rate > 0.0 {
             gains.update(rate.adam(config.gain_rate, GAIN_DECAY), &step.gain_gradient);
             gains.values.values_mut().iter_mut().for_each(|gain| *gain = gain.max(LEAST_GAIN));

@@ -149,6 +149,11 @@ impl SlopeTerm {
         }
     }
 
+    pub fn keep_rows(&mut self, kept: &[u32]) {
+        let value = |at: usize, place: usize| self.values.row(at)[kept[place] as usize];
+        self.values = Matrix::from_fn(self.coordinates.len(), kept.len(), value);
+    }
+
     /// Adds the gradient that passes through L to that of a shard.
     pub fn add_shard_gradient(&mut self, errors: &Matrix, shard: &mut ShardGradient) {
         if self.coordinates.is_empty() {
@@ -158,7 +163,7 @@ impl SlopeTerm {
             find_amplitudes(halves, &mut self.amplitudes);
             let mut in_amplitudes = vec![0.0; self.amplitudes.len()];
             for (values, &(at, _)) in self.values.rows().zip(&self.coordinates) {
-                let in_slope = crate::simd::dot_and_norm(errors, values).0;
+                let in_slope: f32 = errors.iter().zip(values).map(|(a, b)| a * b).sum();
                 let waves = shard.frequencies.row(at).iter().zip(&self.amplitudes);
                 let sums = shard.in_frequencies.row_mut(at).iter_mut().zip(&mut in_amplitudes);
                 for ((in_frequency, in_amplitude), (frequency, size)) in sums.zip(waves) {

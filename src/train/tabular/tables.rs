@@ -60,8 +60,6 @@ pub(super) struct TableTrainer<'a> {
     config: TableConfig,
     /// Whether a constrained field's curves rise whatever its sign, or else follow it.
     is_rising: bool,
-    /// The steps from one batch whose gradient is taken to the next.
-    period: usize,
     /// The present step's number, from 1.
     steps: usize,
     buffer: Vec<Quad>,
@@ -95,17 +93,8 @@ impl<'a> TableTrainer<'a> {
             grids,
             config,
             is_rising: false,
-            period: 1,
             steps: 1,
             buffer: Vec::new(),
-        }
-    }
-
-    /// Takes the gradient of only those batches that end in an update, which saves a tenth of a
-    /// long run. Not for rows that come once, nor for rare levels, which need every row.
-    pub fn skip_batches(&mut self) {
-        if self.touched.iter().all(|touched| touched.is_listed.is_empty()) {
-            self.period = PERIOD;
         }
     }
 
@@ -114,13 +103,9 @@ impl<'a> TableTrainer<'a> {
         Self { is_rising: true, ..self }
     }
 
-    /// Whether the tables learn from the present step.
-    pub fn is_due(&self) -> bool {
-        !self.moments.is_empty() && self.steps.is_multiple_of(self.period)
-    }
-
-    pub fn count_step(&mut self) {
-        self.steps += 1;
+    /// Whether any of the tables learns.
+    pub fn learns(&self) -> bool {
+        !self.moments.is_empty()
     }
 
     /// Learns from the gradient in each row's `outputs`, at a `share` of the full rates.
@@ -140,6 +125,7 @@ impl<'a> TableTrainer<'a> {
                 }
             }
         }
+        self.steps += 1;
     }
 
     fn update_strip(&mut self, index: usize, share: f32) {
