@@ -227,7 +227,6 @@ class FourierPredictor(FourierEstimator, Predictor):
             leverage=self.leverage_,
             degrees_of_freedom=self.degrees_of_freedom_,
             curve=self.training_curve_,
-            search_results=self.search_results_,
         )
 
     def _from_native(self, fitted: _core.Fit) -> dict[str, Any]:
@@ -251,6 +250,7 @@ class FourierPredictor(FourierEstimator, Predictor):
             self._state = self._native_model().state_of_format_1(self._state)
         else:
             super()._restore(version)
+        self._state = self._state.with_log(getattr(self, "search_results_", {}))
 
     def _check_model(self) -> None:
         super()._check_model()

@@ -234,7 +234,7 @@ fn tally(source: &Source, draws: &[Draw], context: &Context) -> Result<Vec<Tally
 
 /// `points` in order, with the equal ones joined.
 fn distinct(mut points: Vec<Point>) -> Vec<Point> {
-    points.sort_by(Point::order);
+    points.sort_unstable_by(Point::order);
     points.dedup_by(|next, last| {
         let is_equal = next.order(last).is_eq();
         last.weight += if is_equal { next.weight } else { 0.0 };

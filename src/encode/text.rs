@@ -166,7 +166,7 @@ impl<'a> Corpus<'a> {
     fn is_wordy(&self) -> bool {
         let characters = || self.texts.iter().flat_map(|text| text.chars());
         let n_digits = characters().filter(char::is_ascii_digit).count();
-        let n_letters = characters().filter(|c| c.is_alphabetic()).count();
+        let n_letters = characters().filter(|c| c.is_alphabetic() || !c.is_ascii()).count();
         let is_token = |text: &&String| {
             text.is_ascii()
                 && text.contains(|c: char| c.is_ascii_digit())

@@ -8,6 +8,8 @@ pub(crate) mod fourier;
 mod prepare;
 mod stream;
 pub(crate) mod tabular;
+#[cfg(any(test, feature = "python"))]
+pub(crate) mod top_up;
 
 pub use fourier::Fit;
 pub use fourier::features::Features;

@@ -1,6 +1,6 @@
 //! The steps of a distributed fit, for `optimized_rf.dask` to schedule.
 
-use numpy::PyReadonlyArray1;
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use super::arrays::{Input, flat};
@@ -17,7 +17,7 @@ use crate::estimator::distributed::{Checkpoint, Round, finish};
 use crate::estimator::fourier::distributed::FourierCheckpoint;
 use crate::estimator::tabular::distributed::{TableSummary, TabularCheckpoint};
 use crate::random::Seed;
-use crate::{Error, storage};
+use crate::{Error, estimator, storage};
 
 /// Where training stands: all that travels between workers. It never changes.
 #[pyclass(name = "Checkpoint", module = "optimized_rf._core", frozen)]
@@ -186,6 +186,23 @@ impl PyTableSummary {
     fn __reduce__<'py>(slf: &Bound<'py, Self>) -> PyResult<Reduced<'py>> {
         reduce(slf, &slf.get().0)
     }
+}
+
+/// The rows of the `sample` of a table of `n_rows` that its partition `own` lacks, and the weight
+/// that each gets.
+#[pyfunction]
+#[pyo3(signature = (own, sample, *, n_rows, seed))]
+pub(super) fn top_up<'py>(
+    py: Python<'py>,
+    own: TargetArrays,
+    sample: TargetArrays,
+    n_rows: usize,
+    seed: u64,
+) -> PyResult<(Bound<'py, PyArray1<u32>>, f64)> {
+    let (own, sample) = (own.view()?, sample.view()?);
+    let rows =
+        py.detach(|| guarded(|| estimator::top_up::top_up(&own, &sample, n_rows, Seed(seed))))?;
+    Ok((rows.into_pyarray(py), own.unit))
 }
 
 /// Refuses what a fit would refuse in these rows of numbers, targets and settings.

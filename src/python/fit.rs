@@ -26,15 +26,13 @@ pub(super) struct PyFit {
     leverage: Py<PyArray1<f64>>,
     degrees_of_freedom: f64,
     curve: Py<PyArray2<f64>>,
-    search_results: Py<PyDict>,
 }
 
 #[pymethods]
 impl PyFit {
     #[new]
     #[pyo3(signature = (
-        model, state, *, gamma, alpha, radius, passes, leverage, degrees_of_freedom, curve,
-        search_results,
+        model, state, *, gamma, alpha, radius, passes, leverage, degrees_of_freedom, curve
     ))]
     #[allow(clippy::too_many_arguments, reason = "they are keywords")]
     fn new(
@@ -47,7 +45,6 @@ impl PyFit {
         leverage: &Bound<PyAny>,
         degrees_of_freedom: f64,
         curve: &Bound<PyAny>,
-        search_results: Py<PyDict>,
     ) -> PyResult<Self> {
         Ok(Self {
             model,
@@ -59,17 +56,21 @@ impl PyFit {
             leverage: fitted(leverage, "leverage_", Order::RowMajor)?,
             degrees_of_freedom,
             curve: fitted(curve, "training_curve_", Order::RowMajor)?,
-            search_results,
         })
+    }
+
+    #[getter]
+    fn search_results<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let PyTrainingState(state, log) = self.state.get();
+        search::to_table(py, log, &state.objective)
     }
 }
 
 impl PyFit {
     pub fn of(py: Python, fit: Fit) -> PyResult<Py<Self>> {
-        let search_results = search::to_table(py, &fit.log, &fit.state.objective)?.unbind();
         let parts = Self {
             model: PyModel::of(py, &fit.model)?,
-            state: Py::new(py, PyTrainingState(fit.state))?,
+            state: Py::new(py, PyTrainingState(fit.state, fit.log))?,
             gamma: fit.gamma.into_pyarray(py).unbind(),
             alpha: fit.alpha,
             radius: fit.radius,
@@ -77,15 +78,15 @@ impl PyFit {
             leverage: fit.leverage.into_pyarray(py).unbind(),
             degrees_of_freedom: fit.degrees_of_freedom,
             curve: matrix(py, fit.curve.concat(), 2).unbind(),
-            search_results,
         };
         Py::new(py, parts)
     }
 
     pub fn to_fit(&self, py: Python) -> PyResult<Fit> {
-        let model = self.model.get().to_model(py)?;
+        let (model, PyTrainingState(state, log)) =
+            (self.model.get().to_model(py)?, self.state.get());
         Ok(Fit {
-            state: self.state.get().0.clone(),
+            state: state.clone(),
             gamma: flat(&read(py, &self.gamma)?)?.to_vec(),
             alpha: self.alpha,
             radius: self.radius,
@@ -93,7 +94,7 @@ impl PyFit {
             leverage: flat(&read(py, &self.leverage)?)?.to_vec(),
             degrees_of_freedom: self.degrees_of_freedom,
             curve: flat(&read(py, &self.curve)?)?.as_chunks().0.to_vec(),
-            log: search::from_table(self.search_results.bind(py), &self.state.get().0.objective)?,
+            log: log.clone(),
             model,
         })
     }

@@ -25,7 +25,7 @@ mod theory;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use super::cluster::{PyCheckpoint, PyTableSummary, check_partition};
+    use super::cluster::{PyCheckpoint, PyTableSummary, check_partition, top_up};
     #[pymodule_export]
     use super::errors::ColumnError;
     #[pymodule_export]

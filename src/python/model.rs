@@ -112,7 +112,8 @@ impl PyModel {
             Ok((name, flat(&array)?.to_vec()))
         };
         let arrays = arrays.into_iter().map(widen).collect::<PyResult<_>>()?;
-        Ok(PyTrainingState(TrainingState::from_format_1(&arrays, &self.arrays(py)?.view()?)?))
+        let state = TrainingState::from_format_1(&arrays, &self.arrays(py)?.view()?)?;
+        Ok(PyTrainingState(state, Default::default()))
     }
 
     /// Each column's Shapley value in each score of the rows `x`.

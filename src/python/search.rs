@@ -1,4 +1,4 @@
-//! A search's log as the table `search_results_`, and back.
+//! A search's log as the table `search_results_`, which is also how a pickle holds it.
 
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;

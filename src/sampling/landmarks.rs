@@ -10,7 +10,7 @@ use crate::encode::Encoding;
 use crate::error::{Result, require_memory};
 use crate::linalg;
 use crate::random::Seed;
-use crate::simd::Sparse;
+use crate::simd::{self, Sparse};
 
 /// Weighted rows.
 #[derive(Debug, Clone)]
@@ -123,9 +123,9 @@ impl Landmarks {
         let mut operator = self.squared_distances(self.len(), context)?;
         for b in 0..self.len() {
             context.check()?;
-            for (entry, root) in operator.col_as_slice_mut(b).iter_mut().zip(&roots).skip(b) {
-                *entry = root * roots[b] * kernel(*entry);
-            }
+            let column = &mut operator.col_as_slice_mut(b)[b..];
+            simd::gaussians(column);
+            column.iter_mut().zip(&roots[b..]).for_each(|(entry, root)| *entry *= root * roots[b]);
         }
         Ok(operator)
     }
@@ -137,10 +137,4 @@ impl Landmarks {
         }
         dense
     }
-}
-
-/// The kernel at a squared distance. Values below 1e-35 become zero, since their products
-/// would be subnormal and slow.
-pub(super) fn kernel(squared_distance: f64) -> f64 {
-    if squared_distance < 160.0 { (-0.5 * squared_distance.max(0.0)).exp() } else { 0.0 }
 }

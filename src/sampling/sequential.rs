@@ -19,7 +19,6 @@ use num_complex::Complex64;
 use rand::RngExt;
 
 use super::Draw;
-use super::landmarks::kernel;
 use super::leverage::Leverage;
 use crate::context::Context;
 use crate::error::{Result, require_memory};
@@ -76,10 +75,12 @@ pub(super) fn draw(
             by_column.row(place).iter().for_each(|&(a, x)| values[a as usize] = x);
             for b in 0..n {
                 context.check()?;
-                for a in b..n {
-                    distances[(a, b)] -= (values[a] - values[b]).powi(2);
-                    later[(a, b)] = kernel(distances[(a, b)]) * if a == b { 1.0 } else { 2.0 };
-                }
+                let (left, later) =
+                    (&mut distances.col_as_slice_mut(b)[b..], &mut later.col_as_slice_mut(b)[b..]);
+                left.iter_mut().zip(&values[b..]).for_each(|(d, x)| *d -= (x - values[b]).powi(2));
+                later.copy_from_slice(left);
+                simd::gaussians(later);
+                later[1..].iter_mut().for_each(|entry| *entry *= 2.0);
             }
             context.map(walks.chunks_mut(8), |walks| {
                 for walk in walks {

@@ -42,7 +42,7 @@ pub use lookup::{
     Cells, Quad, Strip, Tables, add_lookups, look_up, look_up_columns, scatter, split_positions,
 };
 pub use matrix::{LANES, Matrix, Sparse, View, padded};
-pub use phasors::phasors;
+pub use phasors::{gaussians, phasors};
 pub use product::{dots, phase_gradient, product, sparse_product};
 use rows::keep_rows;
 pub use rows::{clip, gather, transpose};

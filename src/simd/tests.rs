@@ -224,6 +224,18 @@ proptest! {
     }
 
     #[test]
+    fn gaussians_match(distances in prop::collection::vec(0.0..200.0f64, 0..40)) {
+        on_every_level(|| {
+            let mut found = distances.clone();
+            gaussians(&mut found);
+            for (found, distance) in found.iter().zip(&distances) {
+                let expected = (-0.5 * distance).exp();
+                assert!((found - expected).abs() <= 3e-16 * (1.0 + distance) * expected + 1e-34);
+            }
+        });
+    }
+
+    #[test]
     fn sgd_kernels_match(groups in 1..12usize, seed: u64) {
         let width = 2 * LANES * groups;
         let (a, b) = (random(1, width, seed), random(1, width, !seed));

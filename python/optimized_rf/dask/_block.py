@@ -149,14 +149,15 @@ class Reader:
         """The class numbers of a block's targets. A regression has one class."""
         return np.zeros(len(y), np.uint32) if self.classes is None else y
 
-    def native(self, block: Block, groups: Any = None) -> tuple[Any, _core.Targets]:
-        """The rows and the targets, as the native module takes them."""
+    def targets(self, block: Block, groups: Any = None) -> _core.Targets:
         y, weights = aligned(block.y), aligned(block.weights)
         if self.classes is None:
-            targets = _core.Targets(values=y, weights=weights, groups=groups)
-        else:
-            n_classes = len(self.classes)
-            targets = _core.Targets(labels=y, n_classes=n_classes, weights=weights, groups=groups)
+            return _core.Targets(values=y, weights=weights, groups=groups)
+        return _core.Targets(labels=y, n_classes=len(self.classes), weights=weights, groups=groups)
+
+    def native(self, block: Block, groups: Any = None) -> tuple[Any, _core.Targets]:
+        """The rows and the targets, as the native module takes them."""
+        targets = self.targets(block, groups)
         if self.is_raw:
             return read_table(self.columns, block.X, reset=False).data, targets
         return native_matrix(block.X), targets

@@ -18,7 +18,7 @@ from ._counts import ClassCounts, count_classes, count_values
 from ._partitions import Partition, align, cut, partitions
 from ._rounds import run_rounds, sum_statistics
 from ._sample import Sample, draw_sample
-from ._worker import JobConfig, TopUp, top_up_level
+from ._worker import JobConfig
 
 
 @dataclass(frozen=True)
@@ -82,16 +82,17 @@ class Family(ABC):
         job = partial(JobConfig, problem.reader, counted.shares, self.task_threads)
         _report(problem.watcher, "training")
         if plan.solver == "ridge":
-            result = sum_statistics(problem.table, counted, job(None), plan.start)
+            result = sum_statistics(problem.table, counted, job(), plan.start)
             history: tuple[int, list[list[float]]] = (1, [])
         else:
-            # Only Adam's log loss can be corrected for classes that are out of proportion.
+            # Only Adam's log loss can be corrected for classes that are out of proportion. The
+            # others are topped up in full, as if the sample were the table.
             is_adam = plan.solver == "adam"
-            level = top_up_level(len(sample.rows), counted.n_rows) if is_adam else 1.0
+            n_rows = counted.n_rows if is_adam else len(sample.rows)
             result, curve = run_rounds(
                 problem.table,
                 counted,
-                job(TopUp(sample.rows, problem.reader, level), plan.shuffles, is_adam),
+                job(sample.rows, n_rows, plan.shuffles, is_adam),
                 plan.start,
                 n_passes=plan.n_passes,
                 table_bytes=sample.table_bytes,

@@ -96,6 +96,16 @@ impl WrittenDate {
         whole(Self::iso_only, text)
             .or_else(|| whole(Self::by_parts, text))
             .or_else(|| calendar_words::is_weekday(weekday).then(|| whole(Self::by_parts, rest))?)
+            .or_else(|| Self::after_time(text))
+    }
+
+    /// A date that follows its time, as in "09:34 24/07/2021".
+    fn after_time(mut text: Cursor) -> Option<Self> {
+        let has_colon = text.0.trim_start_matches(|c: char| c.is_ascii_digit()).starts_with(':');
+        let clock = Clock::read(&mut text, false).filter(|_| has_colon)?;
+        separator(&mut text);
+        let date = Self::by_parts(&mut text).filter(|_| separator(&mut text).is_end(text))?;
+        Some(Self { clock, is_like_code: false, ..date })
     }
 
     pub fn day(&self, order: DateOrder) -> Option<Day> {

@@ -152,10 +152,10 @@ pub(crate) fn choose<'a>(
         } else {
             break;
         }
-        // A round of several quantiles costs more, and must promise more.
-        let cost = problem.objective.loss().map_or(1, |_| problem.objective.n_outputs().min(2));
+        // A round of several scores costs more, and must promise more.
+        let cost = (problem.objective.n_outputs() as f64).sqrt();
         let wanted = factory.task.wanted_gains.get(round);
-        is_promising = wanted.is_some_and(|wanted| gain > cost as f64 * wanted);
+        is_promising = wanted.is_some_and(|wanted| gain > cost * wanted);
         (round, must_grow) = (round + 1, false);
     }
     search.plan(outcomes, round)
