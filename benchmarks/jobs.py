@@ -12,7 +12,7 @@ import lightgbm
 import numpy as np
 import pandas as pd
 from common import geometric_mean, print_header, print_row, seconds
-from raw_tables import REGRESSION, add_table_arguments, load_table
+from raw_tables import LARGEST_RATIO, REGRESSION, add_table_arguments, load_table
 from sklearn import metrics
 from sklearn.decomposition import TruncatedSVD
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -221,7 +221,11 @@ def main():
         }
         if figures:
             table = pd.DataFrame(figures).T
-            table.loc["geometric mean"] = table.prod() ** (1 / len(table))
+            held = table.copy()
+            losses = [name for name in table if "time" not in name.split() and "ratio" in name]
+            losses += table.columns.intersection(["without time_column"]).tolist()
+            held[losses] = held[losses].clip(1 / LARGEST_RATIO, LARGEST_RATIO)
+            table.loc["geometric mean"] = held.prod() ** (1 / len(table))
             print_header(job.__name__, *table.columns)
             for name, row in table.iterrows():
                 print_row(name, *(f"{value:.3f}" for value in row))

@@ -14,6 +14,8 @@ REGRESSION = {
     *("belgian_mtpl_amounts", "belgian_mtpl_counts", "chicago_ridership", "doctor_visits"),
     *("employee_salaries", "ohlsson_amounts", "walmart_sales"),
 }
+# One table's ratio of losses counts for at most this factor in a mean.
+LARGEST_RATIO = 1.5
 WIDE = {"gas_sensor", "mnist_5k"}
 # Only jobs.py takes these, unless they are named.
 FOR_JOBS = {

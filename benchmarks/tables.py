@@ -22,14 +22,20 @@ import pandas as pd
 import psutil
 from boosters import MODELS, REFERENCE
 from common import geometric_mean, print_header, print_row, seconds
-from raw_tables import REGRESSION, WIDE, add_table_arguments, folds_of, load_table, table_names
+from raw_tables import (
+    LARGEST_RATIO,
+    REGRESSION,
+    WIDE,
+    add_table_arguments,
+    folds_of,
+    load_table,
+    table_names,
+)
 from sklearn.metrics import balanced_accuracy_score
 
 # Batch prediction is timed on this many rows, with the test rows repeated if they are fewer.
 TIMED_ROWS = 20_000
 LEAST_PROBABILITY = 1e-7
-# One table's ratio of losses counts for at most this factor in the mean.
-LARGEST_RATIO = 1.5
 COLUMNS = {
     "loss": ("loss", "{:.5g}"),
     "accuracy": ("accuracy", "{:.4f}"),

@@ -1,9 +1,11 @@
-"""What each part of the tabular model gives, and what a second core does, on the raw tables."""
+"""What each part of the tabular model gives, what a second core does, and the slow corners."""
 
 import argparse
 
 import numpy as np
-from common import geometric_mean, print_header, print_row
+import pandas as pd
+from boosters import LightGBM, Ours
+from common import geometric_mean, print_header, print_row, seconds
 from raw_tables import (
     REGRESSION,
     WIDE,
@@ -68,14 +70,34 @@ def two_cores(tables):
         train, _ = folds_of(name, y)[0]
         data = X.iloc[train], y[train]
         models = (task_of(name)(n_jobs=count, random_state=0) for count in (1, 2))
-        one, two = race(*(lambda m=m, data=data: m.fit(*data) for m in models), repeats=5)
+        one, two = race(*(lambda m=m, data=data: m.fit(*data) for m in models), repeats=3)
         ratios.append(one / two)
         print_row(name, f"{one:.3f}", f"{two:.3f}", f"{one / two:.2f}")
     print_row("geometric mean", "", "", f"{geometric_mean(ratios):.2f}")
 
 
+def corners(_):
+    """Generated tables, in which a dozen columns or a twentieth decide the class."""
+    print_header("one core", "LightGBM, s", "ours, s", "its accuracy", "ours")
+    for n_rows, n_columns, n_classes in [
+        (60, 4000, 2),
+        (10_000, 300, 2),
+        (10_000, 16, 2),
+        (10_000, 16, 26),
+    ]:
+        generator, n_useful = np.random.default_rng(0), max(12, n_columns // 20)
+        y = generator.permutation(n_rows + 2000) % n_classes
+        X = generator.normal(size=(len(y), n_columns))
+        X[:, :n_useful] += generator.normal(0, 0.5, (n_classes, n_useful))[y]
+        X, models = pd.DataFrame(X), [kind(False, 1) for kind in (LightGBM, Ours)]
+        times = [f"{seconds(model.fit, X[:n_rows], y[:n_rows]):.2f}" for model in models]
+        answers = (model.answer(X[n_rows:]).argmax(axis=1) for model in models)
+        scores = (f"{np.mean(labels == y[n_rows:]):.3f}" for labels in answers)
+        print_row(f"{n_rows:,} × {n_columns:,}, {n_classes} classes", *times, *scores)
+
+
 def main():
-    parts = {"ablation": ablation, "two-cores": two_cores}
+    parts = {"ablation": ablation, "two-cores": two_cores, "corners": corners}
     arguments = argparse.ArgumentParser(description=__doc__)
     add_table_arguments(arguments)
     arguments.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

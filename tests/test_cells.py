@@ -47,7 +47,9 @@ def test_amounts_read_as_they_were_written(cents, marks, form, brackets):
 )
 def test_dates_read_as_they_were_written(seed, day, clock, is_clock_first):
     seconds = 60 * np.random.default_rng(seed).integers(10**7, 3 * 10**7, 60)
-    cells = pd.to_datetime(seconds, unit="s").strftime(f"{clock} {day}" if is_clock_first else day + clock)
+    cells = pd.to_datetime(seconds, unit="s").strftime(
+        f"{clock} {day}" if is_clock_first else day + clock
+    )
     np.testing.assert_array_equal(read(cells)["values"][0], seconds)
 
 
@@ -93,7 +95,10 @@ def messages(n_rows, alphabet, seed):
     return pd.DataFrame({"message": texts}), (drawn < 20).any(axis=1)
 
 
-@pytest.mark.parametrize("alphabet", ["abcdefghiklmno", "абвгдежзиклмно", "山川田人口日月火水木金", "😀😂😎🙃🤔🥳🍕🚗🌧🔥💰🎉"])
+@pytest.mark.parametrize(
+    "alphabet",
+    ["abcdefghiklmno", "абвгдежзиклмно", "山川田人口日月火水木金", "😀😂😎🙃🤔🥳🍕🚗🔥💰🎉"],
+)
 def test_text_is_read_in_any_script(alphabet):
     model = TabularRFClassifier(random_state=0).fit(*messages(1500, alphabet, 1))
     assert model.score(*messages(500, alphabet, 2)) > 0.9

@@ -1,6 +1,7 @@
 """The reasons for a model's answers."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -153,7 +154,7 @@ class ContributionDisplay(Display):
         ax.axvline(row[-1], color=_NEUTRAL, linestyle=":")
         ax.axvline(row.sum(), color=_NEUTRAL, linewidth=1)
         ax.use_sticky_edges = False
-        ax.margins(x=0.2)
+        ax.margins(x=0.35)
         ax.locator_params("x", nbins=5)
         ax.set_title(f"From {_short(row[-1])} (dotted) to {_short(row.sum())}", size="medium")
         ax.set_xlabel(self.quantity[:1].upper() + self.quantity[1:], **LITERAL)
@@ -170,7 +171,7 @@ class ContributionDisplay(Display):
         dots = ax.scatter(
             self.contributions[:, shown].T, heights, c=ranks, plotnonfinite=True, **style
         )
-        key = ax.figure.colorbar(dots, ax=ax, aspect=40, label="Value (grey: not a number)")
+        key = ax.figure.colorbar(dots, ax=ax, aspect=40, label="Value (grey: a level or a gap)")
         key.set_ticks([0, 1], labels=["low", "high"])
         ax.axvline(0, color=_NEUTRAL, linewidth=1)
         ax.locator_params("x", nbins=5)
@@ -208,11 +209,17 @@ def _short(value: float, sign: str = "") -> str:
 def _spell(cell: Any) -> str:
     if cell is None or str(cell) in ("nan", "<NA>", "NaT"):
         return "(missing)"
+    if isinstance(cell, datetime):
+        return str(cell).removesuffix(" 00:00:00")
     return f"{cell:.6g}" if isinstance(cell, float | np.floating) else printable(cell, 24)
 
 
 def _ranks(cells: NDArray[Any]) -> NDArray[np.float64]:
-    """Each number's rank between 0 and 1, and NaN for any other cell."""
+    """Each number's or date's rank between 0 and 1, and NaN for any other cell."""
+    # NaT is a datetime too, and equals nothing.
+    cells = np.array(
+        [c.timestamp() if isinstance(c, datetime) and c == c else c for c in cells], "O"
+    )
     numbers = np.array([float(cell) if isinstance(cell, Real) else np.nan for cell in cells])
     known = ~np.isnan(numbers)
     numbers[known] = (rankdata(numbers[known]) - 0.5) / max(known.sum(), 1)

@@ -53,7 +53,7 @@ pub(super) fn importances(
 
     let found = model.ensemble().field_effects(grids, &rows, context)?;
     let mut effects = vec![0.0; schema.columns().len()];
-    for (field, effect) in found.into_iter().enumerate().filter(|&(at, _)| encoder.varies(at)) {
+    for (field, effect) in found.into_iter().enumerate().filter(|&(at, _)| model.reads(at)) {
         effects[schema.fields()[field].column] += effect + f64::MIN_POSITIVE;
     }
     let total = effects.iter().sum::<f64>().max(f64::MIN_POSITIVE);

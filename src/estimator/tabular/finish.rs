@@ -60,7 +60,8 @@ pub(super) fn finish<'a>(
     let report = |share: f64| context.report(|progress| progress.fraction += share);
     train_together(&mut jobs, visits, problem.seed(TabularProblem::ORDER), context, &report)?;
 
-    let curve = jobs[0].curve.take().map(|curve| curve.points).unwrap_or_default();
+    let mut curve = jobs[0].curve.take().map(|curve| curve.points).unwrap_or_default();
+    curve.iter_mut().for_each(|[passes, _]| *passes += earlier as f64 / pass.len() as f64);
     let members =
         context.map(jobs.into_iter().zip(&offsets), |(Job { mut member, .. }, offsets)| {
             problem.shuffled.iter().for_each(|rows| rows.centre(&mut member, encoder));

@@ -38,7 +38,7 @@ pub struct TabularFit {
     /// The first member's passes over the data.
     pub passes: usize,
     pub(crate) trials: Vec<TabularTrial>,
-    /// The first member's passes so far in its last run, and its mean loss.
+    /// The first member's passes so far, and its mean loss, in its last run.
     pub(crate) curve: Vec<[f64; 2]>,
     pub(crate) state: TabularState,
 }

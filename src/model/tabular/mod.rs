@@ -155,7 +155,23 @@ impl TabularModel {
 
     /// How each column is read.
     pub fn columns(&self) -> Vec<ColumnReport> {
-        (0..self.n_columns()).map(|column| self.encoder.report(column)).collect()
+        let report = |column: usize| {
+            let report = self.encoder.report(column);
+            let is_read = self.encoder.schema.fields_of(column).any(|field| self.reads(field));
+            if is_read || report.kind == "ignored" {
+                return report;
+            }
+            let note = "held-out rows were predicted better without it".into();
+            ColumnReport { kind: "ignored", note }
+        };
+        (0..self.n_columns()).map(report).collect()
+    }
+
+    /// Whether `field` can change the scores.
+    pub(crate) fn reads(&self, field: usize) -> bool {
+        let Ensemble { members, additive, .. } = &self.ensemble;
+        let mut maps = members.iter().map(|member| &member.maps).chain([additive]);
+        self.encoder.varies(field) && maps.any(|maps| maps.widths[field] > 0)
     }
 
     /// The multiply-adds that one row takes, roughly.

@@ -249,7 +249,7 @@ impl<'a> Search<'a> {
         let tolerance =
             Some(share * problem.objective.pruning_tolerance(&mean.scored, temperature));
         // Given rows may differ from the training ones in a way that no averaging mends.
-        let is_narrowed = problem.objective.n_classes().is_none() && !folds.is_given();
+        let is_narrowed = problem.shuffled.is_none() && !folds.is_given();
         let kept = if is_narrowed { FINAL_OFFSET.powf(independent_share as f32) } else { 1.0 };
         // Given passes are taken on all the rows. On a table that is longer than the run, a fresh
         // member gets weaker priors.

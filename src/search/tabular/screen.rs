@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::search::evidence;
 
 /// The loss of level 4, over that of level 2, tells where the best level lies: between the two
-/// within this range, below them past it, and above them short of it.
+/// within this range, above them short of it, and perhaps below them past it.
 const BETWEEN: std::ops::Range<f64> = 0.96..1.07;
 /// A leader's neighbours are tried where it leads every other candidate by this factor.
 const CLEAR_LEAD: f64 = 1.01;
@@ -49,7 +49,7 @@ impl<'a> Search<'a> {
         let mut presets = match ratio {
             _ if ratio < BETWEEN.start => vec![Learned.at(5), Learned.at(6)],
             _ if ratio < BETWEEN.end => vec![Learned.at(3), Fixed.at(level)],
-            _ => vec![Learned.at(1), Fixed.at(level)],
+            _ => vec![Learned.at(3), Learned.at(1), Fixed.at(level)],
         };
         // On a few rows every learned map may overfit, and their levels then tell nothing. A user
         // who gives validation rows may know that the others are not independent.
@@ -57,9 +57,9 @@ impl<'a> Search<'a> {
         {
             presets.push(Fixed.at(1));
         }
-        // Whitening mixes all the fields.
+        // Whitening mixes all the fields, and sharpens the kernel.
         if factory.whitening.is_some() && self.n_fields == self.problem.encoder.grids.len() {
-            presets.push(Whitened.at(level));
+            presets.push(Whitened.at(if ratio < BETWEEN.start { 4 } else { 2 }));
         }
         // Fixed maps have no additive curves, which a constrained field's effect rests on.
         presets.retain(|preset| preset.maps == Learned || !self.problem.is_constrained());
@@ -132,12 +132,11 @@ impl<'a> Search<'a> {
     }
 }
 
-/// The neighbours of a clear leader, but for the level that the first two runs have ruled on.
+/// The neighbours of the leader, if it is a clear one.
 fn frontier(outcomes: &[Outcome]) -> Vec<MemberPreset> {
     let leader = best(outcomes);
     let is_clear = outcomes.iter().filter(|one| one.loss < CLEAR_LEAD * leader.loss).count() == 1;
-    let neighbours = leader.candidate.preset.neighbours().into_iter();
-    neighbours.filter(|&preset| is_clear && preset != Learned.at(3)).collect()
+    if is_clear { leader.candidate.preset.neighbours().into() } else { Vec::new() }
 }
 
 /// Each value's place in descending order.
