@@ -103,8 +103,10 @@ def measure(folder, table, label, fold, threads):
 
 
 def in_new_process(call, *arguments):
-    # Not a fork, which would inherit the thread pools and memory of the fits before it.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    # Not a fork of this process, which has read tables and started threads.
+    processes = multiprocessing.get_context("forkserver")
+    processes.set_forkserver_preload(["pandas", "sklearn.model_selection", "optimized_rf"])
+    with ProcessPoolExecutor(1, processes) as pool:
         return pool.submit(call, *arguments).result()
 
 

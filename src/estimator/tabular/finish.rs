@@ -18,8 +18,9 @@ const CONTINUED_RATE: f32 = 0.6;
 /// A fresh member has more rows than the search's had, and takes this many times their visits.
 const FRESH_VISITS: f64 = 1.35;
 
-/// A table that is longer than the search's runs gets up to this many passes.
-const MOST_LONG_PASSES: f64 = 3.0;
+/// A table that is longer than the search's runs gets as many passes as it is times longer, up
+/// to this many.
+const MOST_LONG_PASSES: f64 = 2.0;
 
 /// `frame` has the rows of the factory's problem.
 pub(super) fn finish<'a>(
@@ -98,7 +99,7 @@ fn visits(problem: &TabularProblem, pick: &Pick, findings: &Findings, pass: usiz
     let done = f64::from(u8::from(pick.started.is_some()));
     let share = share.min(1.0 + 2.0 * findings.independent_share.powi(2) - done);
     let growth = f64::from(pick.candidate.for_pass(problem.ids.len()).growth);
-    let least = growth.powf(0.6).min(MOST_LONG_PASSES) * pass as f64;
+    let least = growth.min(MOST_LONG_PASSES) * pass as f64;
     let open = (share * pick.candidate.visits as f64).max(least) as usize;
     problem.parameters.max_iter.map_or(open, |passes| passes * pass)
 }
