@@ -170,7 +170,7 @@ impl Tables {
     /// # Safety
     /// The strip must be one of these tables', and `cells` must come from a strip as long.
     #[inline(always)]
-    unsafe fn read<S: Simd>(&self, simd: S, strip: &Strip, cells: &Square<S>) -> [f32x4<S>; 4] {
+    unsafe fn read<S: Simd>(&self, simd: S, strip: &Strip, cells: &FourCells<S>) -> [f32x4<S>; 4] {
         let mut values = cells.shares;
         for (value, slot) in values.iter_mut().zip(cells.slots) {
             let at = strip.start as usize + slot;
@@ -192,7 +192,7 @@ struct FourRows<'a> {
 }
 
 /// One field's cells in four rows.
-struct Square<S: Simd> {
+struct FourCells<S: Simd> {
     slots: [usize; 4],
     shares: [f32x4<S>; 4],
 }
@@ -211,22 +211,22 @@ impl<'a> FourRows<'a> {
     /// # Safety
     /// The cells must cover the strip's field.
     #[inline(always)]
-    unsafe fn square<S: Simd>(&self, simd: S, strip: &Strip) -> Square<S> {
-        let mut square = Square { slots: [0; 4], shares: [f32x4::splat(simd, 0.0); 4] };
+    unsafe fn field<S: Simd>(&self, simd: S, strip: &Strip) -> FourCells<S> {
+        let mut four = FourCells { slots: [0; 4], shares: [f32x4::splat(simd, 0.0); 4] };
         for (row, start) in self.starts.into_iter().enumerate() {
             let (Cells { slots, shares, .. }, at) = (self.cells, start + strip.field());
             // SAFETY: the caller's promise, and each start is that of a row.
             let (slot, share) = unsafe { (*slots.get_unchecked(at), *shares.get_unchecked(at)) };
-            square.slots[row] = strip.last.min(slot) as usize;
-            square.shares[row] = f32x4::splat(simd, share);
+            four.slots[row] = strip.last.min(slot) as usize;
+            four.shares[row] = f32x4::splat(simd, share);
         }
-        square
+        four
     }
 }
 
 kernel!(
     /// Writes each row's lookups side by side. The strips must be in order of output: what one
-    /// writes past its lanes, the next overwrites.
+    /// writes past its lanes, the next in its row overwrites.
     pub fn look_up<S: Simd>(simd: S, tables: &Tables, cells: &Cells, out: &mut Matrix) {
         assert!(cells.n_fields >= tables.by_field.len());
         let width = tables.width;
@@ -236,7 +236,7 @@ kernel!(
             let out = &mut values[first * width..][..4 * width];
             for strip in &tables.strips {
                 // SAFETY: the fields are checked above.
-                let found = unsafe { tables.read(simd, strip, &rows.square(simd, strip)) };
+                let found = unsafe { tables.read(simd, strip, &rows.field(simd, strip)) };
                 let first = strip.output as usize;
                 for (row, value) in found.into_iter().enumerate() {
                     let at = row * width + first;
@@ -256,7 +256,7 @@ kernel!(
 
 kernel!(
     /// Writes the lookups with a column for each row of `cells`, and up to three more. Output
-    /// number k goes to the row `places[k]`.
+    /// number k goes to the row `places[k]`. Each field must have been added once.
     pub fn look_up_columns<S: Simd>(
         simd: S,
         tables: &Tables,
@@ -276,9 +276,9 @@ kernel!(
                 // SAFETY: the fields and the places are checked above, and a field's strips are
                 // equally long.
                 unsafe {
-                    let square = rows.square(simd, any);
+                    let four = rows.field(simd, any);
                     for strip in strips {
-                        let columns = transposed(tables.read(simd, strip, &square));
+                        let columns = transposed(tables.read(simd, strip, &four));
                         let places = places.get_unchecked(strip.outputs());
                         for (column, &place) in columns.into_iter().zip(places) {
                             let at = place as usize * stride + first;
@@ -301,7 +301,7 @@ kernel!(
                 let mut sums = [f32x4::splat(simd, 0.0); 4];
                 for strip in strips {
                     // SAFETY: the fields are checked above.
-                    let found = unsafe { tables.read(simd, strip, &rows.square(simd, strip)) };
+                    let found = unsafe { tables.read(simd, strip, &rows.field(simd, strip)) };
                     sums.iter_mut().zip(found).for_each(|(sum, value)| *sum += value);
                 }
                 for (output, sums) in strips[0].outputs().zip(transposed(sums)) {

@@ -31,7 +31,7 @@ const SMOOTH_CURVES_LEVEL: usize = 3;
 pub(super) const MOST_FULL_FIELDS: usize = 32;
 /// The additive term has at most this many values to look up for a row.
 const MOST_ADDITIVE_VALUES: usize = 512;
-/// Its curves cost as much as a field's others for each four scores, and pay for no more.
+/// With more scores than this, its curves would cost more than all the other maps.
 const MOST_CURVED_SCORES: usize = 4;
 /// A run of more steps than this lowers its rates, by this power of the ratio.
 const FULL_RATE_STEPS: f32 = 600.0;

@@ -21,7 +21,7 @@ use crate::encode::Feed;
 use crate::error::Result;
 use crate::train::tabular::{MemberTrainer, TabularProblem};
 
-/// A candidate's results, with its runs on the first folds, ready to go on.
+/// A candidate's results, with its run on each fold, ready to go on.
 type Outcome<'a> = crate::validation::Outcome<Candidate, MemberTrainer<'a>>;
 
 /// The size of one round's members.
@@ -41,7 +41,7 @@ const ROUNDS: [Round; 5] = [
     Round { count: 256, length: 22.0, n_members: 2 },
     Round { count: 512, length: 50.0, n_members: 2 },
 ];
-/// A table of fewer rows needs only this share of those steps, and in the first round at most
+/// A table of fewer rows needs only this share of a run's steps, and in the first round at most
 /// this many passes.
 const SMALL_TABLE: usize = 3000;
 const SMALL_STEP_SHARE: f64 = 0.6;
@@ -248,7 +248,8 @@ impl<'a> Search<'a> {
         let share = (PRUNED_ROWS / problem.ids.len() as f64).min(1.0);
         let tolerance =
             Some(share * problem.objective.pruning_tolerance(&mean.scored, temperature));
-        // Given rows may differ from the training ones in a way that no averaging mends.
+        // Averaging mends neither lost shares of the classes, nor given rows that are unlike the
+        // training ones.
         let is_narrowed = problem.shuffled.is_none() && !folds.is_given();
         let kept = if is_narrowed { FINAL_OFFSET.powf(independent_share as f32) } else { 1.0 };
         // Given passes are taken on all the rows. On a table that is longer than the run, a fresh
