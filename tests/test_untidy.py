@@ -298,3 +298,14 @@ def test_inputs_are_left_unchanged(mode):
     classifier(mode, class_weight="balanced").fit(*inputs).predict_proba(inputs[0])
     for array, original in zip(inputs, before, strict=True):
         np.testing.assert_array_equal(array, original)
+
+
+@pytest.mark.parametrize("kind", [bool, np.uint8, np.float64, sparse.csr_array])
+def test_rows_of_zeros_among_others_get_the_formulas_answer(kind):
+    X = np.random.default_rng(0).random((700, 24)) < 0.03
+    model = OptimizedRFClassifier(16, max_iter=3, random_state=0).fit(X, X[:, :9].sum(axis=1) % 3)
+    phases = -2 * np.pi * (X - model.center_) @ model.frequencies_.T
+    features = np.stack([np.cos(phases), np.sin(phases)], axis=2).reshape(len(X), -1)
+    expected = features @ model.fourier_coef_.T + model.intercept_
+    rows = kind(X * 1.0) if kind is sparse.csr_array else X.astype(kind)
+    np.testing.assert_allclose(model.decision_function(rows), expected, atol=1e-4)

@@ -159,21 +159,32 @@ impl<'a> FeatureMap<'a> {
         context.map_once(results.chunks_mut(task_rows * width).enumerate(), |(task, out)| {
             let (mut block, mut phases, mut features) =
                 (Block::default(), Matrix::default(), Matrix::default());
-            let mut consume = consumer();
+            let (mut consume, mut places) = (consumer(), Vec::new());
             for (index, out) in out.chunks_mut(BLOCK_ROWS * width).enumerate() {
                 let first = task * task_rows + index * BLOCK_ROWS;
-                self.load(rows, first..first + out.len() / width, &mut block);
-                for (tile, out) in out.chunks_mut(TILE_ROWS * width).enumerate() {
+                let whole = first..first + out.len() / width;
+                self.load(rows, whole.clone(), &mut block);
+                // Rows of zeros, such as a detector's quiet shots, share one answer.
+                places.clear();
+                if block.is_sparse {
+                    block.sparse.join_empty_rows(&mut places);
+                }
+                let distinct = &mut out[..block.height() * width];
+                for (tile, out) in distinct.chunks_mut(TILE_ROWS * width).enumerate() {
                     let span = tile * TILE_ROWS..tile * TILE_ROWS + out.len() / width;
-                    block.project(span.clone(), frequencies, &mut phases);
+                    block.project(span, frequencies, &mut phases);
                     simd::waves(&phases, count, &mut features);
                     if !consume(&features, out) {
-                        rows.require_finite("X", first + span.start..first + span.end)?;
+                        rows.require_finite("X", whole.clone())?;
                         self.silence_overflows(&mut features)?;
                         if !consume(&features, out) {
                             return Err(Error::damaged("it holds NaN or infinity"));
                         }
                     }
+                }
+                for (row, &place) in places.iter().enumerate().rev().filter(|(i, at)| i != *at) {
+                    let (earlier, own) = out.split_at_mut(row * width);
+                    own[..width].clone_from_slice(&earlier[place * width..][..width]);
                 }
             }
             Ok(())

@@ -186,6 +186,22 @@ impl<T: Copy + Default> Sparse<T> {
         self.entries.iter_mut().map(|(_, value)| value)
     }
 
+    /// Leaves only the first of the empty rows, and writes where each row now is to `places`.
+    pub fn join_empty_rows(&mut self, places: &mut Vec<usize>) {
+        let (mut first_empty, mut height, mut start) = (usize::MAX, 0, 0);
+        places.clear();
+        for i in 0..self.height() {
+            let end = self.offsets[i + 1];
+            let is_empty = std::mem::replace(&mut start, end) == end;
+            first_empty = first_empty.min(if is_empty { height } else { usize::MAX });
+            let place = if is_empty { first_empty } else { height };
+            places.push(place);
+            height += usize::from(place == height);
+            self.offsets[height] = end;
+        }
+        self.offsets.truncate(height + 1);
+    }
+
     pub fn clear(&mut self) {
         self.offsets.truncate(1);
         self.entries.clear();
