@@ -28,11 +28,12 @@ def test_the_model_has_the_same_bits_on_any_number_of_threads(task, monkeypatch)
     many = pd.concat([X] * 40)
     rows, values = surface(3000)
     first, other = (
-        task(n_jobs=n_jobs, random_state=0).fit(rows, target(task, values)) for n_jobs in (1, 5)
+        task(80, n_jobs=n_jobs, random_state=0).fit(rows, target(task, values)) for n_jobs in (1, 5)
     )
     # A member of a later round goes on from its run in the search.
     results = first.search_results_
     assert results["n_iter"][results["chosen"]].max() > results["n_iter"][0]
+    assert first.training_curve_[0, 0] > results["n_iter"][0]
     assert_same_model(first, other)
 
     first, other = (

@@ -19,7 +19,7 @@ from ._sample import draw_unlabeled
 
 # A tabular model's rounds make this many times the visits of its fit to the sample. They need
 # more, since eight copies that are averaged get less far than one that takes all their steps.
-_TABULAR_VISITS = 12
+_TABULAR_VISITS = 8
 # They make fewer where a level has under this many rows, and would be learnt by heart.
 _LEVEL_ROWS = 10
 _RARE_LEVEL_VISITS = 1.5

@@ -197,7 +197,7 @@ impl<'a> Factory<'a> {
     ) -> Maps {
         let TabularProblem { encoder, counts, parameters, .. } = self.problem;
         let width = |(field, grid): (usize, &Grid)| {
-            let Some(rank) = rank(field) else { return 0 };
+            let Some(rank) = rank(field).filter(|_| encoder.varies(field)) else { return 0 };
             let Widths { curves, dimensions } = match kind {
                 // Only a number's first curve is monotone.
                 _ if grid.sign != 0 => FIXED,
