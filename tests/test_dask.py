@@ -261,7 +261,7 @@ def test_the_local_model_is_plain_and_separate(fitted):
         (lambda X, y: (X, y[1:]), "inconsistent numbers of samples: 16000 and 15999"),
         (lambda X, y: (X[y > 0], y), r"inconsistent numbers of samples.*in partition \d"),
         (lambda X, y: (X, y, y * 0), "every sample_weight is zero"),
-        (lambda X, y: (X, y, y - 1), r"not negative, got -1.0 \(first at row \d+ of partition"),
+        (lambda X, y: (X, y, y - 1), r"not negative, got -1 \(first at row \d+ of partition"),
         (lambda X, y: (X, da.where(y == 2, np.nan, y)), r"y has NaN .* of partition \d"),
     ],
 )

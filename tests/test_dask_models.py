@@ -168,3 +168,46 @@ def test_the_rounds_keep_text_constraints_and_later_rows():
     assert np.diff([senior, trainee]).min() > -1e-4
     assert np.mean(senior - trainee) == pytest.approx(3, abs=0.6)
     assert model.contributions(X[:5]).sum(axis=1) == pytest.approx(model.predict(X[:5]), abs=1e-3)
+
+
+def test_quantiles_are_scored_on_paired_rows_only():
+    X, y = surface(120)
+    X = pd.DataFrame(X, columns=list("abcd"))
+    rows, values = lazy(X, y, 3)
+    settings = {"loss": "quantile", "quantile": [0.2, 0.8], "max_iter": 30, "random_state": 0}
+    with dask.config.set(scheduler="sync"):
+        model = DaskOptimizedRFRegressor(8, **settings).fit(rows, values)
+        for weights in (None, np.arange(120) // 50):
+            expected = model.to_local().score(X, y, weights)
+            assert model.score(rows, values, weights) == pytest.approx(expected)
+        with pytest.raises(ValueError, match="same index in different orders"):
+            model.score(rows, values.map_partitions(lambda part: part[::-1]))
+        with pytest.raises(ValueError, match="same shuffle"):
+            model.score(rows.shuffle("a"), values)
+
+
+@pytest.mark.parametrize("row", [50, 250])
+@pytest.mark.parametrize(
+    ("kind", "cell"), [(DaskOptimizedRFRegressor, np.nan), (DaskTabularRFRegressor, "many")]
+)
+def test_a_bad_validation_row_keeps_its_number(kind, cell, row):
+    X, y = surface(300)
+    X_val = X.astype(object)
+    X_val[row, 1] = cell
+    with pytest.raises(ValueError, match=rf"X_val has .* column 1 \(first at row {row}\)"):
+        kind(4, max_iter=2).fit(X[:120], y[:120], X_val=X_val, y_val=y)
+
+
+def test_a_refit_keeps_the_old_model_and_the_users_attributes_from_the_workers(monkeypatch):
+    X, y = surface(120)
+    model, sent = DaskOptimizedRFRegressor(4, max_iter=2).fit(X, y), set()
+    model.mean_, draw = 3, _sample._draw_rows
+
+    def spy(*pieces, reader, **options):
+        sent.update(vars(reader.columns))
+        return draw(*pieces, reader=reader, **options)
+
+    monkeypatch.setattr(_sample, "_draw_rows", spy)
+    with dask.config.set(scheduler="sync"):
+        assert model.fit(X, y).mean_ == 3
+    assert sent == {*model.get_params(), "n_features_in_"}

@@ -192,3 +192,13 @@ def test_class_weights_are_matched_by_value(labels):
     assert _targets.row_weights(codes, classes, None, {labels[1]: 5}).tolist() == [5, 1, 5]
     with pytest.raises(ValueError, match="not in class_weight"):
         _targets.row_weights(codes, classes, None, {"other": 5})
+
+
+@pytest.mark.parametrize("read", [_targets.read_values, _targets.read_sample_weight])
+def test_a_word_in_a_list_of_numbers_is_found(read):
+    with pytest.raises(ValueError, match=r"text, 'n/a', \(first at row 2\)"):
+        read([1.5, 2, "n/a"], 3)
+
+
+def test_a_list_of_numbers_and_words_gives_labels_of_text():
+    assert _targets.read_labels([0, 1, "1"], 3).tolist() == ["0", "1", "1"]

@@ -133,3 +133,15 @@ def test_an_edited_attribute_counts_or_is_refused(name):
         setattr(model, name, damaged)
         with pytest.raises(ValueError, match="the model is damaged"):
             model.predict(X)
+
+
+@pytest.mark.filterwarnings("error")
+def test_score_reads_targets_and_weights_as_fit_does():
+    model = regressor("ridge").fit(X, y)
+    expected = 1 - np.mean((model.predict(X) - y) ** 2) / y.var()
+    for values, weights in [(y, 2.0), (y[:, None], None), (y.astype(str), ["2"] * len(y))]:
+        assert model.score(X, values, weights) == pytest.approx(expected)
+    with pytest.raises(ValueError, match=r"missing value \(first at row 3\)"):
+        model.score(X, np.ma.array(y, mask=np.arange(len(y)) == 3))
+    with pytest.raises(ValueError, match=r"not negative, got -5 \(first at row 0\)"):
+        model.score(X, y, np.r_[-5, np.ones(len(y) - 1)])

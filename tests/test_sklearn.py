@@ -26,7 +26,12 @@ from sklearn.utils.estimator_checks import (
 )
 from support import assert_same_model, classifier, curved, regressor
 
-from optimized_rf import OptimizedRFClassifier, OptimizedRFRegressor, OptimizedRFSampler
+from optimized_rf import (
+    OptimizedRFClassifier,
+    OptimizedRFRegressor,
+    OptimizedRFSampler,
+    TabularRFRegressor,
+)
 
 X, y = curved(600)
 NAMES = ["a", "b", "c", "d"]
@@ -163,3 +168,19 @@ def test_verbose_shows_the_stage_and_the_held_out_score(capsys):
     assert "held-out accuracy 0." in shown
     classifier("refined").fit(X, y)
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    "kind", [OptimizedRFClassifier, OptimizedRFRegressor, OptimizedRFSampler, TabularRFRegressor]
+)
+@pytest.mark.parametrize("names", [NAMES, [5, 6, 7, 8]])
+def test_a_refit_keeps_a_subclasss_attributes_and_none_of_the_old_fit(kind, names):
+    class Centred(kind):
+        def fit(self, X, y):
+            self.mean_ = np.asarray(X).mean(axis=0)
+            return super().fit(X - self.mean_, y)
+
+    rows, labels = X[:60], y[:60]
+    model = Centred(4).fit(pd.DataFrame(rows, columns=names), labels).fit(rows[:, :2], labels)
+    np.testing.assert_array_equal(model.mean_, rows[:, :2].mean(axis=0))
+    assert set(vars(model)) == {*vars(kind(4).fit(rows[:, :2], labels)), "mean_"}

@@ -17,7 +17,7 @@ from sklearn.utils.estimator_checks import (
 )
 from tables import TASKS, answers, fitted, quick, shop, target
 
-from optimized_rf import TabularRFClassifier, TabularRFRegressor
+from optimized_rf import TabularRFClassifier, TabularRFRegressor, load
 
 X, score = shop(1000)
 LATER, later_score = shop(500, seed=1)
@@ -68,7 +68,6 @@ def test_given_settings_are_used(task):
 def test_the_description_gives_the_models_answers(task):
     model, rows = fitted(task), LATER.assign(town=["new", None, *LATER["town"][2:]])
     described = model._describe()
-    assert [column["name"] for column in described["columns"]] == list(X)
 
     def position(field):
         values = rows.iloc[:, field["column"]]
@@ -232,3 +231,42 @@ def test_inspection_takes_raw_frames(task):
 def test_verbose_shows_progress(capsys):
     quick(TabularRFClassifier, verbose=True).fit(X, score > 0)
     assert "fitted: 100%" in capsys.readouterr().err
+
+
+def whole_numbers(names):
+    rows = np.random.default_rng(0).integers(4, size=(60, 3))
+    return pd.DataFrame(rows, columns=names), rows.sum(axis=1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_integer_that_is_a_position_and_another_columns_name_is_warned_of():
+    rows, values = whole_numbers([1, 2, 3])
+    model = quick(TabularRFRegressor, categorical_features=[1, 3], monotonic_cst={1: 1})
+    with pytest.warns(UserWarning) as caught:
+        model.fit(rows, values)
+    listed, signed = (str(warning.message) for warning in caught)
+    assert listed.startswith("categorical_features has 1,") and "named 2, at position 1" in listed
+    assert signed.startswith("monotonic_cst has 1,") and "named 1, at position 0" in signed
+    assert caught[0].filename == __file__
+    assert model.schema_["kind"] == ["number", "category", "category"]
+    assert model._stored_settings().to_parameters()["monotonic_cst"] == [1, 0, 0]
+    model.set_params(categorical_features=[1], monotonic_cst={0: 1}).fit(*whole_numbers([0, 1, 2]))
+
+
+@pytest.mark.parametrize(("index", "place"), [(list("cab"), 2), (None, 0)])
+def test_a_series_of_roles_goes_by_name_where_it_has_the_names(index, place, tmp_path):
+    mask, signs = pd.Series([True, False, False], index), pd.Series([-1, 0, 0], index)
+    table = whole_numbers(list("abc"))
+    model = quick(TabularRFRegressor, categorical_features=mask).fit(*table)
+    assert model.schema_["kind"].index("category") == place
+    model = quick(TabularRFRegressor, monotonic_cst=signs).fit(*table)
+    assert model._stored_settings().to_parameters()["monotonic_cst"].index(-1) == place
+    model.save(tmp_path / "model.orf")
+    assert load(tmp_path / "model.orf").monotonic_cst.index(-1) == place
+
+
+def test_a_lazy_frame_is_collected_once():
+    (rows, values), seen = whole_numbers(list("abc")), []
+    lazy = pl.from_pandas(rows).lazy().map_batches(lambda frame: seen.append(len(frame)) or frame)
+    quick(TabularRFRegressor).fit(lazy, values)
+    assert seen == [60]

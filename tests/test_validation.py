@@ -145,3 +145,14 @@ def test_many_empty_forms_are_no_copies():
     results = model.fit(X, y).search_results_
     # Held out whole, they would be nearly half of the held-out rows, and never trained on.
     assert results["log_loss"].min() == pytest.approx(log_loss(y, truth), abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [(["a", "b", "y"], "unseen at fit time:\n- y\n"), (["b", "X or y?", "a"], "X_val has 'b' in")],
+)
+def test_an_error_about_validation_rows_keeps_the_columns_names(names, message):
+    X = pd.DataFrame(np.eye(3), columns=["a", "b", "X or y?"])
+    with pytest.raises(ValueError, match=message) as caught:
+        OptimizedRFRegressor().fit(X, X.a, X_val=X.set_axis(names, axis=1), y_val=X.a)
+    assert "y_val?" not in str(caught.value)

@@ -22,6 +22,9 @@ _Estimator = TypeVar("_Estimator", bound="Estimator")
 # What ``fit`` was given as ``X_val``, ``y_val`` and ``sample_weight_val``.
 Validation: TypeAlias = tuple[Any, Any, Any]
 
+# An argument's name in a message, or else the user's own words: a listed or a quoted name.
+_ARGUMENT = re.compile(r"""(?m)^- .*|(?<!\w)'.*?'|".*?"|\b(X|y|sample_weight)\b(?!')""")
+
 
 @cache
 def _defaults(kind: type[Any]) -> dict[str, Any]:
@@ -57,6 +60,10 @@ class Estimator(BaseEstimator, metaclass=ABCMeta):
 
         Without ``draw``, the generator of ``random_state`` stays where it is.
         """
+
+    def _stored_parameter(self, name: str) -> Any:
+        """A parameter as a file gives it back to Python."""
+        return getattr(self, name)
 
     def _stored_settings(self) -> Any:
         """The settings that a file gives to Rust."""
@@ -96,8 +103,12 @@ class Estimator(BaseEstimator, metaclass=ABCMeta):
         return draft
 
     def _adopt(self, draft: "Estimator", attributes: dict[str, Any]) -> None:
+        """Takes the draft's state. Attributes that no fit sets, such as a subclass's, stay."""
+        # A fit sets all its other attributes every time, so only these could go stale.
+        stale = (*self._model_parts, "feature_names_in_", "_column_keys")
+        kept = {name: value for name, value in vars(self).items() if name not in stale}
         # One assignment, so that not even Ctrl-C can leave half of each model.
-        self.__dict__ = vars(draft) | attributes
+        self.__dict__ = kept | vars(draft) | attributes
 
     def __sklearn_is_fitted__(self) -> bool:
         return any(name in vars(self) for name in self._model_parts)
@@ -224,8 +235,9 @@ class Predictor(Estimator):
             targets = self._read_targets(y, n_rows, sample_weight, stream=True)
             targets.check()
         except ValueError as error:
-            message, count = re.subn(r"\b(X|y|sample_weight)\b(?!')", r"\1_val", str(error))
-            raise ValueError(message if count else f"In X_val and y_val: {message}") from None
+            message = _ARGUMENT.sub(lambda at: f"{at[1]}_val" if at[1] else at[0], str(error))
+            prefix = "In X_val and y_val: " if message == str(error) else ""
+            raise ValueError(prefix + message) from None
         return rows, targets
 
     def _fit(

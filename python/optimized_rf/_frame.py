@@ -104,9 +104,18 @@ def _matrix(estimator: Any, X: Any, reset: bool) -> Table:
     return Table(rows, count_rows(rows))
 
 
-def _two_dimensional(X: Any) -> NDArray[Any]:
+def read_raw(X: Any) -> Any:
+    """``X`` with its cells as they are, as a frame, a CSR matrix or an array."""
+    if (frame := as_frame(X)) is not None:
+        return frame
+    if sparse.issparse(X):
+        return X.tocsr()
     # As objects, since NumPy would make text of a list's numbers if one cell were text.
-    array = np.array(X, dtype=object) if isinstance(X, list | tuple) else np.asanyarray(X)
+    return np.array(X, dtype=object) if isinstance(X, list | tuple) else np.asanyarray(X)
+
+
+def _two_dimensional(X: Any) -> NDArray[Any]:
+    array: NDArray[Any] = read_raw(X)
     if array.ndim != 2 or isinstance(array, np.matrix):
         check_array(array, dtype=None, ensure_all_finite=False)
     return array

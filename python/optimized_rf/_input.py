@@ -15,9 +15,14 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from ._cells import TIMES, cell_error, is_missing, plain_cell
-from ._columns import as_frame, check_names, check_width, frame_names, tabular_advice
-from ._columns import column_label as column_label
-from ._columns import naming_columns as naming_columns
+from ._columns import (
+    as_frame,
+    check_names,
+    check_width,
+    frame_names,
+    naming_columns,
+    tabular_advice,
+)
 from ._core import ColumnError
 from ._requests import is_request, request_rows
 
@@ -60,6 +65,14 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, name: str = "X") -> Rows:
         np.require(matrix.indptr, np.int64, ["C", "A"]),
         matrix.shape[1],
     )
+
+
+def read_matrix(estimator: Any, X: Any, name: str = "X") -> Any:
+    """``X`` as a dense or CSR matrix, checked against the estimator's columns."""
+    rows = read_rows(estimator, X, reset=False, name=name)
+    if isinstance(rows, tuple):
+        return sparse.csr_matrix(rows[:3], shape=(len(rows[2]) - 1, rows[3]))
+    return rows
 
 
 def plain_matrix(rows: list[Sequence[Any]]) -> NDArray[Any] | None:

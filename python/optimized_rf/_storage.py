@@ -35,7 +35,9 @@ def save(estimator: Any, path: str | os.PathLike[str]) -> None:
         for base in type(estimator).__mro__
         if base.__name__ in _CLASSES and base.__module__.startswith(f"{__package__}.")
     )
-    parameters = {name: _plain.encode(getattr(estimator, name)) for name in own().get_params()}
+    parameters = {
+        name: _plain.encode(estimator._stored_parameter(name)) for name in own().get_params()
+    }
     described = {"class": own.__name__, "parameters": parameters}
     if output := getattr(estimator, "_sklearn_output_config", {}).get("transform"):
         described["output"] = output

@@ -9,8 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from . import _core, _parameters
 from ._base import Predictor
-from ._column_roles import column_roles
-from ._columns import column_label, fitted_names, naming_columns
+from ._column_roles import column_roles, without_index
+from ._columns import as_frame, column_label, fitted_names, naming_columns
 from ._frame import Table, declared_categories, read_table
 from ._html import schema_table
 from ._progress import Watcher
@@ -122,6 +122,9 @@ class TabularPredictor(Predictor):
             loss=_parameters.loss(self),
         )
 
+    def _stored_parameter(self, name: str) -> Any:
+        return without_index(self, name)
+
     def _stored_settings(self) -> _core.TabularSettings:
         return self._read_settings(draw=False).with_columns(**column_roles(self))
 
@@ -130,6 +133,9 @@ class TabularPredictor(Predictor):
         return settings.to_parameters() | settings.loss.to_parameters()
 
     def _read_rows(self, X: Any, *, reset: bool) -> tuple[TrainingRows, int]:
+        # A lazy frame is collected here, once for its cells and its dtypes.
+        if (frame := as_frame(X)) is not None:
+            X = frame
         with naming_columns(self):
             table = read_table(self, X, reset=reset)
         return TrainingRows(table, list(declared_categories(X)) if reset else []), table.n_rows
@@ -144,7 +150,7 @@ class TabularPredictor(Predictor):
         stream: bool,
         validation: tuple[TrainingRows, _core.Targets] | None = None,
     ) -> dict[str, Any]:
-        settings = settings.with_columns(**column_roles(self, rows.categories))
+        settings = settings.with_columns(**column_roles(self, rows.categories, warn=True))
         judges = validation and (validation[0].table.data, validation[1])
         with naming_columns(self):
             fit = _core.fit_tabular(
@@ -205,11 +211,7 @@ class TabularPredictor(Predictor):
         turns the scores into the answer.
         """
         check_is_fitted(self)
-        description = self._model.describe()
-        names = getattr(self, "feature_names_in_", [None] * self.n_features_in_)
-        for column, name in zip(description["columns"], names, strict=True):
-            column["name"] = name
-        return description
+        return self._model.describe()
 
     def _to_native(self) -> _core.TabularFit:
         return self._model

@@ -1,5 +1,7 @@
 """Targets, weights and groups as plain arrays, with one entry for each row."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -61,10 +63,19 @@ def _decoded(values: Any) -> NDArray[Any] | None:
     return as_array(get_pyarrow().chunked_array(list(map(arrow.decode, chunks))))
 
 
-def _read_target(y: Any, n_rows: int, owner: str, noun: str) -> NDArray[Any]:
+def _as_numbers(values: Any) -> NDArray[Any]:
+    """As :func:`as_array`, but a word in a list does not make text of the numbers around it."""
+    array = as_array(values)
+    is_changed = isinstance(values, list | tuple) and array.dtype.kind in "US"
+    return np.asarray(values, dtype=object) if is_changed else array
+
+
+def _read_target(
+    y: Any, n_rows: int, owner: str, noun: str, convert: Callable[[Any], NDArray[Any]]
+) -> NDArray[Any]:
     if y is None:
         raise ValueError(f"This {owner} requires y to be passed, but the target y is None")
-    array = y if sparse.issparse(y) else as_array(y)
+    array = y if sparse.issparse(y) else convert(y)
     target: NDArray[Any] = column_or_1d(array, warn=True)
     if len(target) != n_rows:
         raise ValueError(
@@ -74,7 +85,7 @@ def _read_target(y: Any, n_rows: int, owner: str, noun: str) -> NDArray[Any]:
 
 
 def read_labels(y: Any, n_rows: int) -> NDArray[Any]:
-    return _read_target(y, n_rows, "classifier", "labels")
+    return _read_target(y, n_rows, "classifier", "labels", as_array)
 
 
 def _as_floats(values: NDArray[Any], name: str) -> NDArray[np.float64]:
@@ -97,12 +108,24 @@ def _as_floats(values: NDArray[Any], name: str) -> NDArray[np.float64]:
 
 def read_values(y: Any, n_rows: int) -> NDArray[np.float64]:
     """The targets of a regression, all finite."""
-    values = _as_floats(_read_target(y, n_rows, "regressor", "targets"), "y")
+    values = _as_floats(_read_target(y, n_rows, "regressor", "targets", _as_numbers), "y")
     if not (finite := np.isfinite(values)).all():
         row = int(finite.argmin())
         problem = "NaN or a missing value" if np.isnan(values[row]) else "infinity"
         raise ValueError(f"y has {problem} (first at row {row}); drop it")
     return values
+
+
+def as_scored(values: Any) -> Any:
+    """Targets or weights in the further forms that scikit-learn's metrics take, as a fit takes
+    them: a single column as a vector, and text that spells numbers as those numbers."""
+    if values is None or sparse.issparse(values):
+        return values
+    array = _as_numbers(values)
+    if array.dtype.kind in "OUS":
+        with suppress(TypeError, ValueError, OverflowError):
+            array = array.astype(np.float64)
+    return array[:, 0] if array.shape[1:] == (1,) else array
 
 
 def read_groups(groups: Any, n_rows: int) -> NDArray[np.uint32]:
@@ -194,20 +217,22 @@ def require_known(labels: NDArray[Any], classes: NDArray[Any]) -> None:
 
 
 def read_sample_weight(sample_weight: Any, n_rows: int) -> NDArray[np.float64] | None:
-    """One weight for each row. The native module refuses negative and infinite ones."""
+    """One weight for each row, finite and not negative."""
     if sample_weight is None:
         return None
     try:
-        given = as_array(sample_weight)
+        given = _as_numbers(sample_weight)
     except (TypeError, ValueError) as error:
         raise ValueError(f"sample_weight must be numbers: {error}") from None
     if given.shape not in ((), (n_rows,)):
         raise ValueError(f"sample_weight must have the shape ({n_rows},), got {given.shape}")
     weights = _as_floats(np.broadcast_to(given, n_rows), "sample_weight")
-    if (gaps := np.isnan(weights)).any():
+    if not (valid := (weights >= 0) & (weights < np.inf)).all():
+        row = int(valid.argmin())
+        bad = weights[row]
+        problem = "but has NaN or a missing value" if np.isnan(bad) else f"got {bad:g}"
         raise ValueError(
-            "sample_weight must be finite and not negative, but has NaN or a missing value "
-            f"(first at row {gaps.argmax()})"
+            f"sample_weight must be finite and not negative, {problem} (first at row {row})"
         )
     return weights
 
@@ -229,8 +254,7 @@ def row_weights(
 ) -> NDArray[np.float64] | None:
     """The product of the two kinds of weight, or None where there is neither."""
     weights = read_sample_weight(sample_weight, len(codes))
-    # Bad sample weights go on as they are, so that the native module's error shows them.
-    if class_weight is None or not (weights is None or np.all((weights >= 0) & (weights < np.inf))):
+    if class_weight is None:
         return weights
     if weights is None:
         weights = np.ones(len(codes))

@@ -16,6 +16,8 @@ _Classifier = TypeVar("_Classifier", bound="Classifier")
 _Regressor = TypeVar("_Regressor", bound="Regressor")
 
 _MANY_ROWS = 4096
+# The losses whose score is the logarithm of the prediction, so that no target may be negative.
+LOG_LINKED = ("poisson", "gamma", "tweedie")
 
 
 def _are_places(classes: NDArray[Any], dtype: np.dtype[Any]) -> bool:
@@ -182,11 +184,12 @@ class Regressor(RegressorMixin, Predictor):
     power: float
 
     def _has_quantile_list(self) -> bool:
-        return self.loss == "quantile" and bool(np.iterable(self.quantile))
+        is_asked = self.loss == "quantile" and np.iterable(self.quantile)
+        return is_asked and bool(self._trained.loss.levels)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.loss in ("poisson", "gamma", "tweedie")
+        tags.target_tags.positive_only = self.loss in LOG_LINKED
         return tags
 
     def _read_targets(
@@ -252,8 +255,10 @@ class Regressor(RegressorMixin, Predictor):
         return self._score_of(y, self.predict(X), sample_weight)
 
     def _score_of(self, y: Any, predicted: NDArray[np.float64], sample_weight: Any) -> float:
+        values = _targets.read_values(_targets.as_scored(y), len(predicted))
+        weights = _targets.read_sample_weight(_targets.as_scored(sample_weight), len(predicted))
         if predicted.ndim == 1:
-            return float(r2_score(y, predicted, sample_weight=sample_weight))
-        score = partial(d2_pinball_score, y, sample_weight=sample_weight)
+            return float(r2_score(values, predicted, sample_weight=weights))
+        score = partial(d2_pinball_score, values, sample_weight=weights)
         pairs = zip(predicted.T, self._trained.loss.levels, strict=True)
         return float(np.mean([score(column, alpha=level) for column, level in pairs]))

@@ -112,14 +112,14 @@ class DaskPredictor(Predictor, Generic[_Local]):
     def _local_score(self, X: Any, y: Any, sample_weight: Any) -> float:
         return float(self._plain().score(X, y, sample_weight))
 
-    def _tallies(self, tally: Any, X: Any, y: Any, sample_weight: Any) -> Any:
-        """What ``tally`` gives for each partition that has weight, one to a row."""
+    def _tallies(self, tally: Any, X: Any, y: Any, sample_weight: Any) -> list[Any]:
+        """What :func:`_tally` gives for each partition that has weight."""
         model = self._on_workers(X)
         table = partitions(*align(cut(X, "X"), {"y": y, "sample_weight": sample_weight}))
         found = compute([partition.apply(_tally, model, tally=tally) for partition in table])
         if not any(found):
             raise ValueError("there is nothing to score: X has no rows of positive weight")
-        return np.array([each for each in found if each])
+        return [each for each in found if each]
 
     def predict(self, X: Any) -> Any:
         """The class or the value of each row.
@@ -193,7 +193,7 @@ class DaskClassifier(DaskPredictor[_Local]):
         """
         if not any(map(is_dask_collection, (X, y, sample_weight))):
             return self._local_score(X, y, sample_weight)
-        total, right = self._tallies(_tally_labels, X, y, sample_weight).sum(axis=0)
+        total, right = np.sum(self._tallies(_tally_labels, X, y, sample_weight), axis=0)
         return float(right / total)
 
 
@@ -217,10 +217,15 @@ class DaskRegressor(DaskPredictor[_Local]):
         """
         if not any(map(is_dask_collection, (X, y, sample_weight))):
             return self._local_score(X, y, sample_weight)
-        if self._has_quantile_list():
-            rows = compute_collections(y, self.predict(X), sample_weight, traverse=False)
-            return float(self._plain()._score_of(*rows))
-        weights, means, variances, errors = self._tallies(_tally_values, X, y, sample_weight).T
+        check_is_fitted(self)
+        if self._has_quantile_list() or len(self._trained.loss.levels) > 1:
+            _, *parts = zip(*self._tallies(_tally_rows, X, y, sample_weight), strict=True)
+            values, predicted, weights = map(np.concatenate, parts)
+            # Some releases of scikit-learn take another quantile of y once it has weights.
+            given = None if sample_weight is None else weights
+            return float(self._plain()._score_of(values, predicted, given))
+        tallies = self._tallies(_tally_values, X, y, sample_weight)
+        weights, means, variances, errors = np.transpose(tallies)
         means = means - means[0]
         variance = weights @ (variances + (means - np.average(means, weights=weights)) ** 2)
         error = weights @ errors
@@ -232,10 +237,10 @@ def _predict(X: Any, model: Any, *, method: str, empty: Any, **options: Any) -> 
     return getattr(model, method)(X, **options) if length(X) else empty
 
 
-def _tally(X: Any, y: Any, sample_weight: Any, model: Any, *, tally: Any) -> tuple[float, ...]:
+def _tally(X: Any, y: Any, sample_weight: Any, model: Any, *, tally: Any) -> tuple[Any, ...]:
     """The rows' weight, and then what ``tally`` makes of them; nothing where they have none."""
     require_paired(X, y=y, sample_weight=sample_weight)
-    weights = read_weights(sample_weight, length(X))
+    weights = read_weights(_targets.as_scored(sample_weight), length(X))
     return (weights.sum(), *tally(y, model.predict(X), weights)) if weights.any() else ()
 
 
@@ -244,9 +249,14 @@ def _tally_labels(y: Any, predicted: Any, weights: Any) -> tuple[float]:
     return (_targets.accuracy(y, predicted, weights) * weights.sum(),)
 
 
+def _tally_rows(y: Any, predicted: Any, weights: Any) -> tuple[Any, Any, Any]:
+    """Each row's target, prediction and weight."""
+    return _targets.read_values(_targets.as_scored(y), len(weights)), predicted, weights
+
+
 def _tally_values(y: Any, predicted: Any, weights: Any) -> tuple[float, float, float]:
     """The targets' mean and variance, and the mean squared error."""
-    values = _targets.read_values(y, len(weights))
+    values = _targets.read_values(_targets.as_scored(y), len(weights))
     mean = values[0] + np.average(values - values[0], weights=weights)
     squares = np.square([values - mean, values - predicted])
     variance, error = np.average(squares, axis=1, weights=weights)

@@ -12,27 +12,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .. import _core, _targets
-from .._columns import as_frame
-from .._frame import read_table
-from .._input import Rows, read_rows
+from .._frame import read_raw, read_table
+from .._input import Rows, read_matrix
 from ._partitions import length, require_paired
-
-
-def read_matrix(columns: Any, X: Any, name: str = "X") -> Any:
-    """``X`` as a dense or CSR matrix, checked against the estimator ``columns``."""
-    rows = read_rows(columns, X, reset=False, name=name)
-    if isinstance(rows, tuple):
-        return sparse.csr_matrix(rows[:3], shape=(len(rows[2]) - 1, rows[3]))
-    return rows
-
-
-def _read_raw(X: Any) -> Any:
-    """``X`` with its cells as they are, in a form that :func:`take` and :func:`stack` know."""
-    if (frame := as_frame(X)) is not None:
-        return frame
-    if sparse.issparse(X):
-        return X.tocsr()
-    return np.array(X, dtype=object) if isinstance(X, list | tuple) else np.asanyarray(X)
 
 
 def take(X: Any, places: Any) -> Any:
@@ -131,7 +113,7 @@ class Reader:
             return Block(empty, targets, np.empty(0))
         weights = _targets.read_sample_weight(sample_weight, n_rows)
         factors = self.factors[self.codes(targets)]
-        X = _read_raw(X) if self.is_raw else read_matrix(self.columns, X)
+        X = read_raw(X) if self.is_raw else read_matrix(self.columns, X)
         return Block(X, targets, factors if weights is None else weights * factors)
 
     def _read_targets(self, y: Any, n_rows: int) -> NDArray[Any]:

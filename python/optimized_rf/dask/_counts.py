@@ -56,14 +56,7 @@ def _require_few(classes: NDArray[Any]) -> None:
 
 def read_weights(sample_weight: Any, n_rows: int) -> NDArray[np.float64]:
     weights = _targets.read_sample_weight(sample_weight, n_rows)
-    if weights is None:
-        return np.ones(n_rows)
-    for row in np.flatnonzero(~((weights >= 0) & (weights < np.inf)))[:1]:
-        raise ValueError(
-            "sample_weight must be finite and not negative, "
-            f"got {weights[row]} (first at row {row})"
-        )
-    return weights
+    return np.ones(n_rows) if weights is None else weights
 
 
 def _count_classes(y: Any, sample_weight: Any) -> tuple[NDArray[Any], ...]:

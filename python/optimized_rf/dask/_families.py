@@ -78,7 +78,7 @@ class TabularFamily(Family):
     def __init__(self, draft: Any, example: Any, validation: Any) -> None:
         super().__init__(draft, example, validation)
         self.seed = self.settings.to_parameters()["random_state"]
-        roles = column_roles(draft, declared_categories(example))
+        roles = column_roles(draft, declared_categories(example), warn=True)
         self.settings = self.settings.with_columns(**roles)
 
     def fit_sample(self, problem: Problem, *, pilot: bool = False) -> _core.TabularFit:

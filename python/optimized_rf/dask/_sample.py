@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from .. import _core, _targets
 from .._columns import naming_columns
-from ._block import Block, Reader, native_matrix, read_matrix, stack
+from .._input import read_matrix
+from ._block import Block, Reader, native_matrix, stack
 from ._counts import ClassCounts
 from ._graph import compute
 from ._partitions import Partition, length, require_paired
@@ -55,7 +56,8 @@ class Sample:
         try:
             yield
         except _core.ColumnError as error:
-            if error.row is None:
+            # The validation rows are whole, so their numbers are right already.
+            if error.row is None or error.problem.startswith("X_val"):
                 raise
             number, row = self.origins[error.row]
             place = f"at row {row} of partition {number}"
