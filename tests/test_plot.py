@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 from optimized_rf import OptimizedRFClassifier, OptimizedRFRegressor, OptimizedRFSampler
 from optimized_rf.plot import (
+    ContributionDisplay,
     DegreesOfFreedomDisplay,
     EffectDisplay,
     FrequencyDisplay,
@@ -232,3 +233,35 @@ def test_a_sampler_has_no_display_of_answers(kind):
     sampler = OptimizedRFSampler(8, random_state=0).fit(FRAME)
     with pytest.raises(TypeError, match="got OptimizedRFSampler; a sampler is not trained"):
         kind.from_estimator(sampler, *DISPLAYS[kind])
+
+
+def test_names_that_are_not_text_are_shown_found_and_checked():
+    X = pd.DataFrame(ROWS, columns=[2019, 2020, 2021, 2022])
+    model = quick().fit(X, LABELS)
+    assert RelevanceDisplay.from_estimator(model, X).feature_names == list(map(str, X))
+    display = EffectDisplay.from_estimator(model, X[:20], features=[2020, 1, "x1"])
+    for effect in display.effects:
+        assert effect.name == "2020"
+        np.testing.assert_array_equal(effect.values, np.sort(ROWS[:20, 1]))
+    with pytest.raises(ValueError, match="same order"):
+        DegreesOfFreedomDisplay.from_estimator(model, X.iloc[:, ::-1])
+
+
+def test_a_model_of_numbers_is_drawn_from_dicts(model):
+    rows = FRAME[:30]
+    one, other = (
+        DegreesOfFreedomDisplay.from_estimator(model, X).degrees_of_freedom
+        for X in (rows, rows.iloc[:, ::-1].to_dict("records"))
+    )
+    np.testing.assert_allclose(one, other)
+
+
+def test_displays_follow_the_loss_that_was_trained():
+    model = OptimizedRFRegressor(8, max_iter=5, loss="quantile", quantile=[0.1, 0.5, 0.9])
+    model.fit(ROWS, ROWS[:, 0]).set_params(quantile=[0.5, 0.99])
+    median = ContributionDisplay.from_estimator(model, ROWS[:1], target=0.5).contributions.sum()
+    assert median == pytest.approx(model.predict(ROWS[:1])[0, 1], abs=1e-4)
+    [effect] = EffectDisplay.from_estimator(model, ROWS[:20], features=[0]).effects
+    assert effect.means.shape[1] == 3
+    model.set_params(loss="poisson").fit(ROWS, LABELS).set_params(loss="quantile")
+    assert ContributionDisplay.from_estimator(model, ROWS[:1]).quantity == "log of the prediction"

@@ -1,6 +1,7 @@
 """The displays, and scikit-learn's own, on tabular models and raw frames."""
 
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from support import orders
 
 from optimized_rf import TabularRFClassifier, TabularRFRegressor
 from optimized_rf.plot import (
+    ContributionDisplay,
     DegreesOfFreedomDisplay,
     EffectDisplay,
     FrequencyDisplay,
@@ -22,7 +24,13 @@ from optimized_rf.plot import (
 
 QUICK = {"n_components": 16, "n_members": 2, "n_jobs": 1, "random_state": 0}
 ORDERS, DAYS = orders(800)
-FORMS = {"polars": pl.from_pandas, "arrow": pa.table, "objects": pd.DataFrame.to_numpy}
+FORMS = {
+    "polars": pl.from_pandas,
+    "arrow": pa.table,
+    "objects": pd.DataFrame.to_numpy,
+    "dicts": lambda rows: rows.iloc[:, ::-1].to_dict("records"),
+    "records": lambda rows: rows.astype({"placed": "M8[ns]"}).to_records(index=False),
+}
 
 
 @pytest.fixture(scope="module")
@@ -113,3 +121,24 @@ def test_selectors_drop_an_idle_column_of_a_raw_frame():
     numbers = X[["idle", "weight", "distance"]]
     kept = RFE(regressor, n_features_to_select=2).fit(numbers, DAYS).get_feature_names_out()
     assert kept.tolist() == ["weight", "distance"]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_dict_and_a_record_array_are_read_by_their_names(model):
+    row = ORDERS.to_dict("records")[0]
+    for X in (row, ORDERS[:1].to_records(index=False)):
+        display = ContributionDisplay.from_estimator(model, X)
+        np.testing.assert_allclose(display.contributions, model.contributions(row))
+        assert display.cells[0, 0] == row["carrier"]
+    with pytest.raises(ValueError, match="same order"):
+        RelevanceDisplay.from_estimator(model, ORDERS.iloc[:, ::-1].to_records(index=False))
+
+
+def test_effects_warn_of_a_time_zone_only_where_the_users_rows_lack_it():
+    zoned = ORDERS.assign(placed=ORDERS["placed"].dt.tz_localize("Asia/Tokyo"))
+    model = TabularRFRegressor(**QUICK, max_iter=2).fit(zoned, DAYS)
+    for X, count in [(zoned, 0), (ORDERS, 1)]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            EffectDisplay.from_estimator(model, X[:20], features=["placed"])
+        assert sum("time zone" in str(warning.message) for warning in caught) == count

@@ -1,5 +1,6 @@
 """What the displays share: their axes, reading the estimator, and text that stays text."""
 
+from collections.abc import Hashable
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import Predictor
+from .._columns import fitted_names
 from .._fourier import FourierEstimator
 from .._optional import require
 
@@ -62,18 +64,32 @@ def answers(estimator: Any, X: Any) -> NDArray[np.float64]:
     return np.asarray(found, dtype=np.float64).reshape(len(found), -1)
 
 
+def _default_names(estimator: Any) -> list[str]:
+    return [f"x{j}" for j in range(estimator.n_features_in_)]
+
+
 def column_names(estimator: Any) -> list[str]:
-    default = (f"x{j}" for j in range(estimator.n_features_in_))
-    return [str(name) for name in getattr(estimator, "feature_names_in_", default)]
+    names = fitted_names(estimator)
+    # pandas numbers the columns of a frame that has no names.
+    if names is None or names == list(range(len(names))):
+        return _default_names(estimator)
+    return list(map(str, names))
 
 
-def find_column(feature: Any, names: list[str]) -> int:
-    if isinstance(feature, str) and feature in names:
-        return names.index(feature)
-    if isinstance(feature, Integral) and 0 <= int(feature) < len(names):
+def find_column(feature: Any, estimator: Any) -> int:
+    """An integer is a position, or else a name if no column is at that position."""
+    names = fitted_names(estimator) or []
+    if isinstance(feature, Integral) and 0 <= int(feature) < estimator.n_features_in_:
         return int(feature)
+    if isinstance(feature, Hashable) and feature in names:
+        return names.index(feature)
+    if isinstance(feature, str) and not hasattr(estimator, "feature_names_in_"):
+        for labels in (column_names(estimator), _default_names(estimator)):
+            if feature in labels:
+                return labels.index(feature)
+    last = estimator.n_features_in_ - 1
     raise ValueError(
-        f"feature must be a column's name or a position from 0 to {len(names) - 1}, got {feature!r}"
+        f"feature must be a column's name or a position from 0 to {last}, got {feature!r}"
     )
 
 

@@ -12,13 +12,13 @@ from sklearn.base import is_classifier
 
 from .._base import Predictor
 from .._parameters import count
+from .._tasks import LOG_LINKED
 from ._common import LITERAL, Display, check_estimator, column_names, printable
 from ._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LOG_LINKED = ("poisson", "gamma", "tweedie")
 _INCHES_PER_COLUMN = 0.32
 _UP, _DOWN, _NEUTRAL = "tab:red", "tab:blue", "0.55"
 
@@ -106,7 +106,7 @@ class ContributionDisplay(Display):
         display : ContributionDisplay
         """
         check_estimator(estimator, Predictor)
-        sample = Sample(X, max_samples, random_state)
+        sample = Sample(estimator, X, max_samples, random_state)
         values, quantity = _choose(
             estimator, estimator.contributions(sample.rows, background), target
         )
@@ -189,12 +189,14 @@ def _choose(estimator: Any, values: NDArray[np.float64], target: Any) -> tuple[A
         usual = 1 if len(choices) == 2 else np.bincount(values.sum(axis=1).argmax(axis=1)).argmax()
         name = "score of"
     else:
-        name = "log of the prediction" if estimator.loss in _LOG_LINKED else "prediction"
+        loss = estimator._trained.loss
+        is_log = loss.to_parameters()["loss"] in LOG_LINKED
+        name = "log of the prediction" if is_log else "prediction"
         if values.ndim == 2:
             if target is not None:
                 raise ValueError(f"target is for classes and lists of quantiles, got {target!r}")
             return values, name
-        choices, name = list(estimator.quantile), "quantile"
+        choices, name = loss.levels, "quantile"
         usual = len(choices) // 2
     if target is not None and target not in choices:
         raise ValueError(f"target must be one of {choices}, got {target!r}")

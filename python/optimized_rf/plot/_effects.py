@@ -1,5 +1,6 @@
 """How the prediction changes with each column."""
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -134,13 +135,16 @@ class EffectDisplay:
         features = [features] if isinstance(features, str | int) else list(features)
         if not features:
             raise ValueError("features must name at least one column")
-        columns = [find_column(feature, names) for feature in features]
-        sample = Sample(X, max_samples, random_state)
+        columns = [find_column(feature, estimator) for feature in features]
+        sample = Sample(estimator, X, max_samples, random_state)
         grids = _grids(estimator, sample, columns, count("max_levels", max_levels))
 
         def mean(column: int, cells: NDArray[Any]) -> NDArray[np.float64]:
             rows = sample.changed(column, np.resize(cells, sample.n_rows))
-            return np.asarray(answers(estimator, rows).mean(axis=0)[curves])
+            # The user's rows have had their warnings. Ours lack a time's zone or a percent sign.
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)
+                return np.asarray(answers(estimator, rows).mean(axis=0)[curves])
 
         effects = [
             Effect(
@@ -262,7 +266,7 @@ def _curves(estimator: Any, target: Any) -> list[int]:
     if not is_classifier(estimator):
         if target is not None:
             raise ValueError(f"target is for classifiers, and a regressor got {target!r}")
-        return list(range(len(estimator.quantile))) if estimator._has_quantile_list() else [0]
+        return list(range(len(estimator._trained.loss.levels))) or [0]
     classes = estimator.classes_.tolist()
     if target is None:
         return [1] if len(classes) == 2 else list(range(len(classes)))
@@ -284,7 +288,7 @@ class _Grid:
 
 def _grids(estimator: Any, sample: Sample, columns: list[int], limit: int | None) -> list[_Grid]:
     if isinstance(estimator, FourierEstimator):
-        rows = sample.numbers(estimator)[:, columns]
+        rows = sample.numbers()[:, columns]
         return list(map(_number_grid, (rows.toarray() if sparse.issparse(rows) else rows).T))
     # Names the columns that do not fit, before any is replaced.
     answers(estimator, sample.rows)

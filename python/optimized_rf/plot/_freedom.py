@@ -96,7 +96,7 @@ class DegreesOfFreedomDisplay(Display):
         display : DegreesOfFreedomDisplay
         """
         check_estimator(estimator, FourierEstimator)
-        rows = Sample(X, max_samples, random_state).numbers(estimator)
+        rows = Sample(estimator, X, max_samples, random_state).numbers()
         if alphas is None:
             alphas = estimator.alpha_ * np.logspace(-3, 3, 13)
         alphas = np.sort(np.ravel(alphas))

@@ -74,7 +74,7 @@ class FrequencyDisplay(Display):
         check_estimator(estimator, FourierEstimator)
         names, shown, name = column_names(estimator), estimator.gamma_ > 0, None
         if feature is not None:
-            column = find_column(feature, names)
+            column = find_column(feature, estimator)
             shown, name = shown & (np.arange(len(names)) == column), names[column]
         if not shown.any():
             subject = "every column" if name is None else f"column {name!r}"

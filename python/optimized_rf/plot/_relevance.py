@@ -89,7 +89,7 @@ class RelevanceDisplay(Display):
         display : RelevanceDisplay
         """
         check_estimator(estimator, Predictor)
-        relevance = _measure(estimator, Sample(X, max_samples, random_state))
+        relevance = _measure(estimator, Sample(estimator, X, max_samples, random_state))
         quantity = "probability" if is_classifier(estimator) else "prediction"
         display = cls(relevance, column_names(estimator), quantity=quantity)
         return display.plot(ax, max_features=max_features, **kwargs)
