@@ -3,7 +3,7 @@
 //!     cargo run --release --example serve -- model.orf < rows.tsv
 //!
 //! The input is tab-separated, with the columns' names on its first line. Each row's answer is
-//! printed: a label and its probability, or a value.
+//! printed: a label and its probability, a value, or a value for each quantile, separated by tabs.
 
 use std::error::Error;
 use std::io::stdin;
@@ -72,6 +72,6 @@ fn answer(saved: &SavedModel, row: &[&str], context: &Context) -> Result<String>
     let likeliest = saved.labels().iter().zip(&values).rev().max_by(|a, b| a.1.total_cmp(b.1));
     Ok(match likeliest {
         Some((label, probability)) => format!("{label}\t{probability}"),
-        None => values[0].to_string(),
+        None => values.iter().map(f64::to_string).collect::<Vec<_>>().join("\t"),
     })
 }

@@ -61,6 +61,12 @@ def test_rust_serves_a_regressor_from_python(model, frame, tmp_path):
     np.testing.assert_array_equal(predicted.astype(float), model.predict(frame))
 
 
+def test_rust_serves_every_quantile(tmp_path):
+    model = regressor("refined", loss="quantile", quantile=[0.1, 0.5, 0.9]).fit(NUMBERS, values)
+    predicted = served(model, NUMBERS, tmp_path / "model.orf")
+    np.testing.assert_array_equal(predicted.T.astype(float), model.predict(NUMBERS))
+
+
 def test_rust_refuses_a_damaged_file(tmp_path):
     path = tmp_path / "model.orf"
     classifier("sgd").fit(X, labels).save(path)
