@@ -127,3 +127,36 @@ def test_an_id_is_ignored_and_the_schema_says_so():
     assert pd.DataFrame(model.schema_)["kind"].tolist() == ["ignored", "number"]
     assert model.feature_importances_.tolist() == [0, 1]
     assert "price" in model._repr_html_()
+
+
+@pytest.mark.parametrize("n_rows", [405_000, 420_000])
+def test_very_many_numerals_are_numbers_and_a_stray_word_is_a_gap(n_rows):
+    cells = [f"{row}.5" for row in range(n_rows)]
+    cells[7] = "refused"
+    np.testing.assert_array_equal(read(cells)["values"][0][6:9], [6.5, np.nan, 8.5])
+
+
+def test_a_factor_of_a_thousand_is_no_unit():
+    values = read([f"{number}.5" for number in range(100, 200)] + ["35K"])["values"][0]
+    np.testing.assert_array_equal(values[-2:], [199.5, np.nan])
+
+
+def test_bare_numbers_among_percentages_warn_in_fit():
+    cells = [f"{row % 90}{'%' if row % 3 else ''}" for row in range(300)]
+    with pytest.warns(UserWarning, match="percent"):
+        TabularRFRegressor().fit(pd.DataFrame({"x": cells}), np.arange(300) % 90)
+
+
+def test_an_unseen_letter_among_others_is_no_answer():
+    X = pd.DataFrame({"deck": list("ABCDEFGT") * 30})
+    model = TabularRFRegressor(random_state=0).fit(X, np.arange(240) % 8)
+    assert len(set(model.predict(pd.DataFrame({"deck": list("NYZ")})))) == 1
+
+
+def test_a_categorical_of_gaps_and_an_accented_id_are_ignored():
+    empty = pd.Categorical([None] * 400, categories=["a"])
+    X = pd.DataFrame({"empty": empty, "id": [f"Rückgabeschein-{row:05}" for row in range(400)]})
+    with pytest.warns(UserWarning, match="No column of X is usable"):
+        model = TabularRFRegressor(random_state=0).fit(X, np.arange(400.0))
+    assert model.schema_["kind"] == ["ignored"] * 2
+    assert model.schema_["note"][0] == "it has only gaps"

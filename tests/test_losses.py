@@ -119,6 +119,13 @@ def test_a_code_of_nines_is_set_aside_with_a_warning(make):
     assert model.score(X, y) > 0.98
 
 
+def test_a_common_price_of_nines_is_no_code(make):
+    plans = np.arange(600) % 3
+    prices = np.array([9.99, 19.99, 99.99])[plans]
+    predicted = make().fit(plans[:, None], prices).predict([[2]])
+    assert predicted == pytest.approx(99.99, rel=0.05)
+
+
 def test_wild_targets_warn_of_huber_which_resists_them(make):
     rng, X, y = inputs(1000)
     wild = np.where(np.arange(len(y)) % 200, y, rng.uniform(1e4, 1e5, len(y)))

@@ -106,9 +106,10 @@ class Estimator(BaseEstimator, metaclass=ABCMeta):
         """Takes the draft's state. Attributes that no fit sets, such as a subclass's, stay."""
         # A fit sets all its other attributes every time, so only these could go stale.
         stale = (*self._model_parts, "feature_names_in_", "_column_keys")
-        kept = {name: value for name, value in vars(self).items() if name not in stale}
+        state = vars(draft) | attributes
+        state |= {k: v for k, v in vars(self).items() if k not in state and k not in stale}
         # One assignment, so that not even Ctrl-C can leave half of each model.
-        self.__dict__ = kept | vars(draft) | attributes
+        self.__dict__ = state
 
     def __sklearn_is_fitted__(self) -> bool:
         return any(name in vars(self) for name in self._model_parts)

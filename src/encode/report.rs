@@ -33,6 +33,7 @@ impl PositionEncoder {
         if !fields.clone().any(|field| self.varies(field)) {
             let note = match held {
                 ColumnKind::Empty => "it has only gaps",
+                ColumnKind::Category { coverage: 1.0 } if n_levels == 0 => "it has only gaps",
                 ColumnKind::Category { .. } if n_levels == 0 => {
                     "its values hardly repeat, as an ID's do, and their spelling is not read"
                 }

@@ -84,11 +84,11 @@ impl Sentinel {
         for (sentinel, marked) in sentinels.iter_mut().zip(marked) {
             let share = marked.iter().sum::<f64>() / all.iter().sum::<f64>();
             // Four standard deviations from chance, in some class.
-            let is_telling = marked
+            let is_informative = marked
                 .iter()
                 .zip(&all)
                 .any(|(count, all)| (count - share * all).powi(2) > 16.0 * (share * all).max(1.0));
-            sentinel.stand_in = if is_telling { 4.0 } else { 0.0 };
+            sentinel.stand_in = if is_informative { 4.0 } else { 0.0 };
         }
     }
 

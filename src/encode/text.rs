@@ -165,11 +165,15 @@ impl<'a> Corpus<'a> {
     /// ID may well follow the target, by the order of the rows alone.
     fn is_wordy(&self) -> bool {
         let characters = || self.texts.iter().flat_map(|text| text.chars());
-        let n_digits = characters().filter(char::is_ascii_digit).count();
-        let n_letters = characters().filter(|c| c.is_alphabetic() || !c.is_ascii()).count();
+        let n_digits = characters().filter(|c| c.is_numeric()).count();
+        // Emoji and combining marks spell words too.
+        let is_letter =
+            |c: &char| c.is_alphabetic() || !(c.is_ascii() || c.is_numeric() || c.is_whitespace());
+        let n_letters = characters().filter(is_letter).count();
+        // The scripts before Armenian, such as Latin, Greek and Cyrillic, put spaces between words.
         let is_token = |text: &&String| {
-            text.is_ascii()
-                && text.contains(|c: char| c.is_ascii_digit())
+            text.chars().all(|c| c < '\u{530}')
+                && text.contains(char::is_numeric)
                 && text.split_whitespace().count() <= 2
         };
         let are_ids = 10 * self.texts.iter().filter(is_token).count() > 9 * self.rows.len();

@@ -103,8 +103,10 @@ pub(super) trait Learner: Clone {
         }
         if targets.unit > HEAVIEST_BATCH * task.weight_unit {
             return Err(Error::Invalid(format!(
-                "sample_weight averages over {HEAVIEST_BATCH} times what it did in the first \
-                 batch; keep one scale for the whole stream"
+                "this batch's mean sample_weight is {} (1 where none is given), over \
+                 {HEAVIEST_BATCH} times the {} that the model began with; keep one scale for the \
+                 whole stream",
+                targets.unit, task.weight_unit
             )));
         }
         targets.unit = task.weight_unit;

@@ -2,7 +2,7 @@
 //! those units.
 //!
 //! Where the level jumps, the offset jumps with it, and takes the predictions along. The scale
-//! widens at once, and narrows after a long calm, so that one wild batch is forgotten.
+//! widens at once, and narrows after many narrow rows, so that one wild batch is forgotten.
 
 use super::{Formula, Loss, Objective};
 use crate::data::Targets;
@@ -17,7 +17,7 @@ const MISFIT: f64 = 4.0;
 /// A few wild targets widen the scale by at most this factor in one batch.
 const MOST_WIDENING: f64 = 8.0;
 
-/// The rows after which a calm is believed, and a jump is mostly forgotten.
+/// The rows after which a narrower spread is believed, and a jump is mostly forgotten.
 const MEMORY: f64 = 2000.0;
 
 /// A level that jumps more often than this comes and goes, and the model must learn when.
@@ -31,8 +31,8 @@ pub(crate) struct TargetDrift {
     /// The recent jumps of the level, each fading with the rows since.
     pub jumps: f64,
     /// The rows since the spread last filled the scale, and its greatest value in them.
-    pub calm_rows: f64,
-    pub calm_spread: f64,
+    pub narrow_rows: f64,
+    pub narrow_spread: f64,
 }
 
 impl TargetDrift {
@@ -46,7 +46,7 @@ impl TargetDrift {
 
     pub fn is_valid(&self) -> bool {
         let mut numbers =
-            self.waiting.iter().chain([&self.jumps, &self.calm_rows, &self.calm_spread]);
+            self.waiting.iter().chain([&self.jumps, &self.narrow_rows, &self.narrow_spread]);
         numbers.all(|number| number.is_finite())
     }
 
@@ -82,17 +82,17 @@ impl TargetDrift {
         let halves = values.iter().map(|y| 0.5 * y - 0.5 * scale.offset);
         let squares = halves.map(|half| (2.0 * (half / old.scale)).powi(2));
         let spread = (squares.sum::<f64>() / values.len() as f64).sqrt();
-        (self.calm_rows, self.calm_spread) = match spread * MISFIT < 1.0 {
-            true => (self.calm_rows + values.len() as f64, self.calm_spread.max(spread)),
+        (self.narrow_rows, self.narrow_spread) = match spread * MISFIT < 1.0 {
+            true => (self.narrow_rows + values.len() as f64, self.narrow_spread.max(spread)),
             false => (0.0, 0.0),
         };
         if typical > MISFIT * old.scale {
             scale.scale = typical;
         } else if spread > MISFIT && loss.estimates_mean() {
             scale.scale = (old.scale * spread.min(MOST_WIDENING)).min(f64::MAX);
-        } else if self.calm_rows >= MEMORY && self.calm_spread > 0.0 {
-            scale.scale *= self.calm_spread.max(MOST_WIDENING.powi(-2));
-            (self.calm_rows, self.calm_spread) = (0.0, 0.0);
+        } else if self.narrow_rows >= MEMORY && self.narrow_spread > 0.0 {
+            scale.scale *= self.narrow_spread.max(MOST_WIDENING.powi(-2));
+            (self.narrow_rows, self.narrow_spread) = (0.0, 0.0);
         }
         (*scale != old).then_some((old.scale / scale.scale) as f32)
     }

@@ -10,6 +10,10 @@ use crate::error::{Error, Result};
 /// the farthest one in a thousand.
 const CODE_DISTANCE: f64 = 5.0;
 
+/// A 99 or a 999.99 in more than this share of the rows is a price, and no code.
+const PRICES: std::ops::Range<f64> = 0.0..1e3;
+const COMMON_PRICE: f64 = 0.1;
+
 /// In a stream, the earlier targets count as reaching this many standard units.
 const KNOWN_REACH: f64 = 4.0;
 
@@ -48,6 +52,9 @@ fn coded_rows(targets: &Targets, ids: &[u32], known: Option<TargetScale>) -> Vec
     let reach = reaches.fold(known.map_or(0.0, |known| KNOWN_REACH * known.scale), f64::max);
     // Beside one other value, such as a price of 0, a 99 is as likely to be real.
     codes.retain(|&row| reach > 0.0 && (targets.value(row) - centre).abs() > CODE_DISTANCE * reach);
+    if known.is_none() && codes.len() as f64 > COMMON_PRICE * ids.len() as f64 {
+        codes.retain(|&row| !PRICES.contains(&targets.value(row)));
+    }
     codes
 }
 
@@ -69,7 +76,8 @@ impl Loss {
         if let Some(&first) = codes.first() {
             context.warn(format!(
                 "{input} has {} in {} of its rows (first at row {first}), far beyond its other \
-                 values. That is taken for a code of a missing value, and those rows are set aside",
+                 values. That is taken for a code of a missing value, and those rows are set aside. \
+                 If it is real, give {input} in another unit",
                 targets.value(first),
                 codes.len()
             ));

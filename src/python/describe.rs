@@ -1,11 +1,12 @@
 //! A tabular model, and its search, as dictionaries of plain values.
 
 use numpy::ndarray::{Array2, ShapeBuilder};
-use numpy::{Element, IntoPyArray, PyArray1, PyArray2};
+use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 
 use super::arrays::matrix;
+use super::search::put;
 use crate::TabularModel;
 use crate::encode::{Grid, Maps};
 use crate::model::Member;
@@ -70,14 +71,6 @@ pub(super) fn trials<'py>(
     trials: &[TabularTrial],
     names: Names,
 ) -> PyResult<Bound<'py, PyDict>> {
-    fn put<T: Element>(
-        table: &Bound<PyDict>,
-        trials: &[TabularTrial],
-        name: &str,
-        field: impl Fn(&TabularTrial) -> T,
-    ) -> PyResult<()> {
-        table.set_item(name, PyArray1::from_iter(table.py(), trials.iter().map(field)))
-    }
     let maps = trials.iter().map(|trial| match trial.maps {
         MapKind::Fixed => "fixed",
         MapKind::Whitened => "whitened",

@@ -24,6 +24,7 @@ impl From<Error> for PyErr {
             Error::Interrupted => PyKeyboardInterrupt::new_err(()),
             // Python chooses the subclass, such as `FileNotFoundError`, by the code.
             Error::File { path, code: Some(code), reason } if cfg!(unix) => {
+                let reason = reason.replace(&format!(" (os error {code})"), "");
                 PyOSError::new_err((code, reason, path.into_os_string()))
             }
             Error::File { .. } => PyOSError::new_err(message),

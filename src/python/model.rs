@@ -273,7 +273,7 @@ impl ModelArrays<'_> {
         Ok(match &self.terms {
             Terms::Classes { coefficients, intercept, temperature, count } => {
                 let model = Model::new(map, flat(coefficients)?, flat(intercept)?, *temperature)?;
-                let n_outputs = if *count == 2 { 1 } else { *count };
+                let n_outputs = crate::objective::n_outputs(*count);
                 if *count < 2 || [coefficients.shape()[0], intercept.len()] != [n_outputs; 2] {
                     Err(Error::damaged("classes_, fourier_coef_ and intercept_ do not match"))?;
                 }

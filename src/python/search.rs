@@ -20,31 +20,23 @@ pub(super) fn to_table<'py>(
     log: &Log,
     objective: &Objective,
 ) -> PyResult<Bound<'py, PyDict>> {
-    fn put<T: Element>(
-        table: &Bound<PyDict>,
-        log: &Log,
-        name: &str,
-        field: impl Fn(&Trial) -> T,
-    ) -> PyResult<()> {
-        table.set_item(name, PyArray1::from_iter(table.py(), log.trials.iter().map(field)))
-    }
     let (table, names) = (PyDict::new(py), objective.names());
-    put(&table, log, "refined", |trial| trial.refined)?;
-    put(&table, log, "n_components", |trial| trial.n_components as i32)?;
-    put(&table, log, "n_columns", |trial| trial.n_columns as i32)?;
-    put(&table, log, "gamma_factor", |trial| trial.sharpness as f32)?;
-    put(&table, log, "alpha", |trial| trial.alpha as f32)?;
-    put(&table, log, "decay", |trial| trial.decay as f32)?;
+    put(&table, &log.trials, "refined", |trial| trial.refined)?;
+    put(&table, &log.trials, "n_components", |trial| trial.n_components as i32)?;
+    put(&table, &log.trials, "n_columns", |trial| trial.n_columns as i32)?;
+    put(&table, &log.trials, "gamma_factor", |trial| trial.sharpness as f32)?;
+    put(&table, &log.trials, "alpha", |trial| trial.alpha as f32)?;
+    put(&table, &log.trials, "decay", |trial| trial.decay as f32)?;
     if objective.n_classes().is_some() {
-        put(&table, log, "hard_margin", |trial| trial.hard_margin)?;
+        put(&table, &log.trials, "hard_margin", |trial| trial.hard_margin)?;
     }
-    put(&table, log, "whitened", |trial| trial.whitened)?;
-    put(&table, log, "n_iter", |trial| trial.passes as f32)?;
-    put(&table, log, names.metric, |trial| trial.metric as f32)?;
+    put(&table, &log.trials, "whitened", |trial| trial.whitened)?;
+    put(&table, &log.trials, "n_iter", |trial| trial.passes as f32)?;
+    put(&table, &log.trials, names.metric, |trial| trial.metric as f32)?;
     if let Some(name) = loss_name(objective) {
-        put(&table, log, name, |trial| trial.loss as f32)?;
+        put(&table, &log.trials, name, |trial| trial.loss as f32)?;
     }
-    put(&table, log, names.error, |trial| trial.error)?;
+    put(&table, &log.trials, names.error, |trial| trial.error)?;
     let chosen = (0..log.trials.len()).map(|trial| log.chosen == Some(trial));
     table.set_item("chosen", PyArray1::from_iter(py, chosen))?;
     Ok(table)
@@ -86,4 +78,14 @@ pub(super) fn from_table(table: &Bound<PyDict>, objective: &Objective) -> PyResu
     };
     let trials = (0..chosen.len()).map(trial).collect();
     Ok(Log { trials, chosen: chosen.iter().position(|&flag| flag > 0.0) })
+}
+
+/// Gives `table` a column of one `field` of each of `trials`.
+pub(super) fn put<R, T: Element>(
+    table: &Bound<PyDict>,
+    trials: &[R],
+    name: &str,
+    field: impl Fn(&R) -> T,
+) -> PyResult<()> {
+    table.set_item(name, PyArray1::from_iter(table.py(), trials.iter().map(field)))
 }

@@ -1,6 +1,6 @@
 //! Plain data as a tree, whose lists of numbers are packed arrays.
 
-/// Anything that serde can describe. It lies between a struct and its stored or Python form.
+/// Anything that serde can describe. It lies between a struct and its stored form.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) enum Value {
     #[default]

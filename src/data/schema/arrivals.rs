@@ -14,9 +14,6 @@ use crate::limits;
 /// A row counts this much, and a later copy of a level's first row counts 1. A few passes over
 /// one table then make no levels of its IDs.
 const ROW: u32 = 8;
-/// The rows that a level needs, as in a fit: more where the column is nearly unique.
-const LEAST_ROWS: u32 = 2;
-const LEAST_AMONG_UNIQUE: u32 = 10;
 
 /// One unknown level of one field.
 #[derive(Debug, Clone)]
@@ -100,9 +97,9 @@ impl Arrivals {
         let has_recurred = |arrival: &mut Arrival| {
             let column =
                 schema.fields.get(arrival.field).map(|field| &schema.columns[field.column]);
-            let is_unique =
-                matches!(column, Some(ColumnKind::Category { coverage }) if *coverage < 0.1);
-            arrival.count >= ROW * if is_unique { LEAST_AMONG_UNIQUE } else { LEAST_ROWS }
+            let coverage =
+                if let Some(&ColumnKind::Category { coverage }) = column { coverage } else { 1.0 };
+            arrival.count >= ROW * levels::least_rows(coverage.into())
         };
         let mut admitted = Vec::from_iter(self.waiting.extract_if(.., has_recurred));
         admitted.sort_by_key(|arrival| (arrival.field, std::cmp::Reverse(arrival.count)));

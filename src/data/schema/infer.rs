@@ -60,25 +60,21 @@ impl<'a> Sample<'a> {
         let n_values = n_values + usize::from(counts.n_present > LevelCounts::CAPACITY);
         // A format is tested on each spelling once, where the counts have them all.
         let is_counted = !contents.numbers && !contents.dates && counts.is_complete();
-        let all_text = |test: &mut dyn FnMut(&str, usize) -> bool| match is_counted {
-            true => Ok(counts.counts.iter().all(|(cell, n)| text::is_gap(cell) || test(cell, *n))),
-            false => self.all_text(|cell| test(cell, 1)),
-        };
+        let counted = is_counted.then_some(&counts);
         let (mut dates, mut numbers) = (DateEvidence::default(), NumberEvidence::default());
         if !contents.numbers
-            && all_text(&mut |cell, _| dates.add(cell))?
+            && self.all_text(counted, |cell, _| dates.add(cell))?
             && let Some((format, gaps)) =
                 dates.decide(if contents.dates { usize::MAX } else { n_values })
         {
             return self.date(DateColumn { gaps, format, has_zone: None });
         }
-        if contents.dates || !all_text(&mut |cell, count| numbers.add(cell, count))? {
+        if contents.dates || !self.all_text(counted, |cell, count| numbers.add(cell, count))? {
             return Ok(category(&counts));
         }
         let format = NumberFormat { is_guess: numbers.could_be_grouped(), ..NumberFormat::PLAIN };
-        let plain = || {
-            Some((format, Numerals::new(&counts, contents.blanks, contents.numbers)?.into_gaps()?))
-        };
+        let numerals = Numerals::new(&counts, numbers.strays(), contents.blanks, contents.numbers);
+        let plain = || Some((format, numerals?.into_gaps()?));
         Ok(match numbers.decide(n_values).or_else(plain) {
             Some((format, gaps)) => {
                 (ColumnKind::Numerals { gaps, format }, vec![FieldKind::Number])
@@ -87,12 +83,20 @@ impl<'a> Sample<'a> {
         })
     }
 
-    /// Whether every cell of text that is no gap passes `test`. It stops at the first that fails.
-    fn all_text(&self, mut test: impl FnMut(&str) -> bool) -> Result<bool> {
+    /// Whether every cell of text that is no gap passes `test`, which also hears how many rows
+    /// the cell stands for. The cells are those `counted`, if given. It stops at the first that fails.
+    fn all_text(
+        &self,
+        counted: Option<&LevelCounts>,
+        mut test: impl FnMut(&str, usize) -> bool,
+    ) -> Result<bool> {
+        if let Some(LevelCounts { counts, .. }) = counted {
+            return Ok(counts.iter().all(|(cell, n)| text::is_gap(cell) || test(cell, *n)));
+        }
         for &row in self.ids {
             self.context.check()?;
             match self.frame.cell(row as usize, self.column) {
-                Cell::Text(cell) if !text::is_gap(cell) && !test(cell) => return Ok(false),
+                Cell::Text(cell) if !text::is_gap(cell) && !test(cell, 1) => return Ok(false),
                 _ => {}
             }
         }

@@ -122,7 +122,9 @@ impl LevelIndex {
         let meaning = |truth| levels.iter().position(|level| text::yes_or_no(level) == Some(truth));
         let places = [false, true].map(meaning);
         // The N among other letters is no answer.
-        if rules != Rules::Format2 && places.iter().flatten().count() >= levels.len().min(2) {
+        let n_answers = levels.iter().filter(|level| text::yes_or_no(level).is_some()).count();
+        let has_both = places.iter().flatten().count() >= levels.len().min(2);
+        if rules != Rules::Format2 && has_both && 3 * n_answers >= levels.len() {
             index.by_truth = places.map(|place| place.map(|place| (place + 1) as f64));
         }
         for (place, level) in levels.iter().enumerate() {
@@ -174,6 +176,12 @@ impl LevelIndex {
     }
 }
 
+/// The rows that a level needs, in a column where this share of the rows have values that recur.
+/// Among IDs or free text, a few are chance repeats.
+pub(super) fn least_rows(coverage: f64) -> u32 {
+    if coverage < 0.1 { 10 } else { 2 }
+}
+
 /// How often each value occurs in some rows of a column.
 #[derive(Debug)]
 pub(super) struct LevelCounts<'a> {
@@ -186,21 +194,21 @@ pub(super) struct LevelCounts<'a> {
 impl<'a> LevelCounts<'a> {
     /// Counting forgets the rarest values when it holds this many, to bound its memory.
     pub const CAPACITY: usize = 4 * limits::LEVELS;
-    /// In a column of IDs or free text, a level needs this many rows: fewer are chance repeats.
-    const LEAST_AMONG_UNIQUE: usize = 10;
+    const CHUNK: usize = 1 << 14;
 
     pub fn new(frame: &'a Frame, column: usize, ids: &[u32], context: &Context) -> Result<Self> {
         let (mut tally, mut n_present) = (HashMap::<Level, usize>::default(), 0);
-        for ids in ids.chunks(1 << 14) {
+        for ids in ids.chunks(Self::CHUNK) {
             context.check()?;
-            for level in ids.iter().filter_map(|&row| Level::of(frame.cell(row as usize, column))) {
-                *tally.entry(level).or_default() += 1;
-                n_present += 1;
-            }
-            if tally.len() > Self::CAPACITY {
+            // Of unique values this forgets all, so a whole chunk must follow.
+            if tally.len() > Self::CAPACITY && ids.len() == Self::CHUNK {
                 let mut counts: Vec<usize> = tally.values().copied().collect();
                 let median = *counts.select_nth_unstable(tally.len() / 2).1;
                 tally.retain(|_, count| *count > median);
+            }
+            for level in ids.iter().filter_map(|&row| Level::of(frame.cell(row as usize, column))) {
+                *tally.entry(level).or_default() += 1;
+                n_present += 1;
             }
         }
         let spell = |(level, count): (Level<'a>, usize)| (level.spelling(), count);
@@ -219,7 +227,7 @@ impl<'a> LevelCounts<'a> {
     /// The share of the present rows whose values are among the `n` commonest.
     pub fn coverage(&self, n: usize) -> f64 {
         let covered: usize = self.counts[..n].iter().map(|(_, count)| count).sum();
-        covered as f64 / self.n_present.max(1) as f64
+        if self.n_present == 0 { 1.0 } else { covered as f64 / self.n_present as f64 }
     }
 
     /// Whether counting has forgotten no value.
@@ -234,8 +242,7 @@ impl<'a> LevelCounts<'a> {
 
     /// The values that recur enough to be learnt, commonest first.
     pub fn recurring(&self) -> impl Iterator<Item = &str> {
-        let nearly_unique = self.coverage(self.with_rows(2)) < 0.1;
-        let n = self.with_rows(if nearly_unique { Self::LEAST_AMONG_UNIQUE } else { 2 });
+        let n = self.with_rows(least_rows(self.coverage(self.with_rows(2))) as usize);
         self.counts[..n].iter().map(|(spelling, _)| spelling.as_ref())
     }
 }

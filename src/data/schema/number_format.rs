@@ -127,6 +127,11 @@ impl NumberEvidence {
         self.strays.iter().any(Strays::are_few)
     }
 
+    /// The cells that are no amount with a decimal point.
+    pub fn strays(&self) -> Strays {
+        self.strays[0].clone()
+    }
+
     /// Whether plain numerals could also have points between their thousands.
     pub fn could_be_grouped(&self) -> bool {
         self.marks_differ && self.strays[0].len() == self.strays[1].len()
@@ -144,7 +149,10 @@ impl NumberEvidence {
         // A word after a few of a few values, as in "5 or more", is no unit.
         let is_unit =
             self.unit.is_empty() || 2 * self.n_with_unit > self.n_cells || n_values >= MANY_VALUES;
-        if !self.is_decorated || !is_unit || self.has_leading_zeros {
+        // Beside a bare 950, the K of 35K multiplies.
+        let is_factor =
+            matches!(&*self.unit, "k" | "m" | "b" | "bn") && self.n_with_unit < self.n_cells;
+        if !self.is_decorated || !is_unit || is_factor || self.has_leading_zeros {
             return None;
         }
         // Three digits after a mark are more often thousands than a fraction.

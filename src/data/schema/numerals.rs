@@ -22,9 +22,15 @@ pub(super) struct Numerals {
 }
 
 impl Numerals {
-    /// `None` where the column has more than a few words.
-    pub fn new(counts: &LevelCounts, has_blanks: bool, has_numbers: bool) -> Option<Self> {
-        let mut found = Self { has_gaps: has_blanks, has_reals: has_numbers, ..Self::default() };
+    /// `None` where the column has more than a few words. `strays` has any that `counts` forgot.
+    pub fn new(
+        counts: &LevelCounts,
+        strays: Strays,
+        has_blanks: bool,
+        has_numbers: bool,
+    ) -> Option<Self> {
+        let has_gaps = has_blanks || strays.len() > 0;
+        let mut found = Self { strays, has_gaps, has_reals: has_numbers, ..Self::default() };
         for (spelling, count) in &counts.counts {
             let spelling = spelling.trim();
             if let Some(value) = text::numeral(spelling) {

@@ -20,7 +20,7 @@ use crate::train::{Passes, Problem, Weights};
 
 /// A stream's model must suit rows that have not come yet, so the first batch does not size it.
 const COUNT: usize = 256;
-/// The model is a running mean over about this share of the steps, which calms their noise.
+/// The model is a running mean over about this share of the steps, which averages out their noise.
 const MEAN_SHARE: f32 = 0.1;
 impl Parameters {
     /// Starts a stream from its first batch, which sets the scales and draws the features.
@@ -56,9 +56,10 @@ impl Parameters {
         if fit.gamma.len() != examples.rows.n_columns() {
             return Err(Error::damaged("its gamma does not match its columns"));
         }
-        let (frame, report) = (&examples.rows.into(), &mut BatchReport::default());
-        (*fit, *report) = fit.updated((self, &self.loss), frame, &examples.targets, context)?;
-        Ok(*report)
+        let (frame, targets) = (&examples.rows.into(), &examples.targets);
+        let (next, report) = fit.updated((self, &self.loss), frame, targets, context)?;
+        *fit = next;
+        Ok(report)
     }
 }
 

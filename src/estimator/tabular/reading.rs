@@ -53,6 +53,7 @@ impl<'a> Reading<'a> {
             |j: usize| is_marked(&parameters.categorical, j) || is_marked(text.unwrap_or(&[]), j);
         let mut schema = Schema::learn(frame, ids, &is_category, context)?;
         require_constrainable(parameters, &schema, &objective)?;
+        schema.format_warnings(frame)?.iter().for_each(|warning| context.warn(warning.to_string()));
         let out_of_fold = learn_texts(&mut schema, frame, (&targets, ids), text, context)?;
         let scale = objective.target_scale(&targets, ids, true);
         Ok(Self { parameters, rows, schema, out_of_fold, objective, scale })

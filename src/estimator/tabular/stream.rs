@@ -22,7 +22,7 @@ use crate::random::Seed;
 use crate::train::tabular::{MemberState, Visits};
 
 /// The share of the fit's rates that a stream starts at. Higher follows a change sooner, and
-/// leaves more noise for the running mean to calm.
+/// leaves more noise for the running mean to average out.
 const RATE: f32 = 0.5;
 /// The rate falls with the share of rows that are new, to this part of it. The search has chosen
 /// how often the members see each row, and further passes would learn the rows by heart.

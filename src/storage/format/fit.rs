@@ -160,7 +160,12 @@ layout! {
 
     struct Calibration { certainty: f64 }
 
-    struct TargetDrift { waiting: Vec<f64>, jumps: f64, calm_rows: f64, calm_spread: f64 }
+    struct TargetDrift {
+        waiting: Vec<f64>,
+        jumps: f64,
+        #[serde(rename = "calm_rows")] narrow_rows: f64,
+        #[serde(rename = "calm_spread")] narrow_spread: f64,
+    }
 
     struct Trial {
         refined: bool,

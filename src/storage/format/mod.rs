@@ -1,6 +1,6 @@
 //! The stored layout of every type that a file or a pickle holds.
 //!
-//! The names here are the format, and no other folder knows of it. The compiler holds each layout
+//! The names here are the format, with those of `saved.rs`. The compiler holds each layout
 //! to its type, so a type cannot change unnoticed: a renamed field keeps its stored name with
 //! `#[serde(rename)]`, and a type of another shape gets a struct of its own, with a conversion.
 //!
