@@ -133,7 +133,7 @@ fn measure(name: &str, level: Level) {
             simd::product(rows.view().transposed(), phases.view(), out)
         });
     }
-    for k in [1, 26] {
+    for k in [3, 26] {
         let (errors, coefficients, work) = (filled(k, 128), filled(k, 128), 128 * 128 * k);
         bench(format!("scores, K={k}"), work, &mut |out| {
             simd::dots(features.view(), coefficients.view(), out)
@@ -155,7 +155,11 @@ fn measure(name: &str, level: Level) {
         simd::waves(&phases, 64, out)
     });
     bench("sine and cosine, training".into(), 10 * 128 * 64, &mut |out| {
-        simd::rough_waves(&phases, phases.values(), out)
+        simd::rough_waves(&phases, phases.view(), out)
+    });
+    let terms = filled(2, 64);
+    bench("a single score, training".into(), 6 * 128 * 64, &mut |out| {
+        simd::sum_rough_cosines(&phases, phases.view(), &terms, out)
     });
     group.finish();
 }

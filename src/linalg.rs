@@ -83,8 +83,8 @@ impl Cholesky {
             let end = n.min(start + PANEL);
             for k in start..end {
                 context.check()?;
-                let best =
-                    (k..n).fold(k, |best, i| if pivots[i] > pivots[best] { i } else { best });
+                let largest = pivots[k..].iter().fold(pivots[k], |a, &b| if b > a { b } else { a });
+                let best = (k..n).find(|&i| pivots[i] == largest).unwrap_or(k);
                 order.swap(k, best);
                 pivots.swap(k, best);
                 exchange(lower.as_mut(), k, best);
@@ -97,17 +97,19 @@ impl Cholesky {
                 let root = pivots[k].sqrt();
                 lower[(k, k)] = root;
                 let (done, rest) = lower.as_mut().split_at_col_mut(k);
-                let mut column = rest.get_mut(k + 1.., ..1);
+                let column = rest.get_mut(k + 1.., ..1);
                 let done = done.rb().get(.., start..);
                 matmul(
-                    column.rb_mut(),
+                    column,
                     Accum::Add,
                     done.get(k + 1.., ..),
                     done.subrows(k, 1).transpose(),
                     -1.0,
                     Par::Seq,
                 );
-                for (entry, pivot) in column.col_mut(0).iter_mut().zip(&mut pivots[k + 1..]) {
+                for (entry, pivot) in
+                    lower.col_as_slice_mut(k)[k + 1..].iter_mut().zip(&mut pivots[k + 1..])
+                {
                     *entry /= root;
                     *pivot -= *entry * *entry;
                 }

@@ -67,8 +67,10 @@ pub(crate) fn subsample(ids: &[u32], count: usize, seed: Seed) -> Vec<u32> {
 
 /// At most `count` places below `length`, drawn uniformly, in order.
 fn draw_places(length: usize, count: usize, seed: Seed) -> Vec<usize> {
-    let mut places =
-        rand::seq::index::sample(&mut seed.generator(), length, count.min(length)).into_vec();
+    if count >= length {
+        return (0..length).collect();
+    }
+    let mut places = rand::seq::index::sample(&mut seed.generator(), length, count).into_vec();
     places.sort_unstable();
     places
 }

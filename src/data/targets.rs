@@ -147,8 +147,10 @@ impl<'a> Targets<'a> {
     }
 
     /// A row's weight, where 1 is the mean.
+    #[inline]
     pub(crate) fn weight(&self, row: u32) -> f64 {
         match self.count(row) {
+            1 if self.is_uniform() => 1.0,
             0 => 0.0,
             count => self.given_weight(row) / self.unit / count as f64,
         }
@@ -156,6 +158,9 @@ impl<'a> Targets<'a> {
 
     /// The rows of positive weight, each as often as it counts.
     pub(crate) fn ids(&self) -> Vec<u32> {
+        if self.weights.is_none() && self.counts.is_none() {
+            return (0..self.n_rows() as u32).collect();
+        }
         let rows = (0..self.n_rows() as u32).filter(|&row| self.weight(row) > 0.0);
         rows.flat_map(|row| std::iter::repeat_n(row, self.count(row))).collect()
     }
@@ -175,9 +180,19 @@ impl<'a> Targets<'a> {
 
     /// Each class's weight among the rows `ids`. Empty for real values.
     pub(crate) fn class_totals(&self, ids: &[u32]) -> Vec<f64> {
-        let Response::Classes { labels, n_classes } = self.response else { return Vec::new() };
-        let mut totals = vec![0.0; n_classes];
-        ids.iter().for_each(|&row| totals[labels[row as usize] as usize] += self.weight(row));
+        self.n_classes()
+            .map_or(Vec::new(), |count| self.totals_by(ids, count, |class| class as usize))
+    }
+
+    /// The weight of the rows `ids` in each of `count` strata of the target.
+    pub(crate) fn totals_by(
+        &self,
+        ids: &[u32],
+        count: usize,
+        stratum: impl Fn(f64) -> usize,
+    ) -> Vec<f64> {
+        let mut totals = vec![0.0; count];
+        ids.iter().for_each(|&row| totals[stratum(self.value(row))] += self.weight(row));
         totals
     }
 
@@ -194,7 +209,11 @@ impl<'a> Targets<'a> {
 
     /// A row's visits in one pass. A heavy row gets several light ones, since a single step
     /// of its whole weight would overshoot.
+    #[inline]
     pub(crate) fn n_visits(&self, row: u32) -> usize {
+        if self.is_uniform() {
+            return 1;
+        }
         ((self.times(row) * self.weight(row) - 1e-6).ceil() as usize).max(1)
     }
 
@@ -203,6 +222,7 @@ impl<'a> Targets<'a> {
     }
 
     /// The weight of one visit: at most 1, and never rounded to zero.
+    #[inline]
     pub(crate) fn visit_weight(&self, row: u32) -> f32 {
         if self.is_uniform() {
             return 1.0;
@@ -221,7 +241,7 @@ impl<'a> Targets<'a> {
     pub(crate) fn visits_in(&self, pool: &[u32], places: &[u32]) -> Vec<u32> {
         let repeated =
             |&place: &u32| std::iter::repeat_n(place, self.n_visits(pool[place as usize]));
-        places.iter().flat_map(repeated).collect()
+        if self.is_uniform() { places.to_vec() } else { places.iter().flat_map(repeated).collect() }
     }
 
     fn is_uniform(&self) -> bool {

@@ -14,6 +14,7 @@ use crate::context::Context;
 use crate::data::Targets;
 use crate::error::{Error, Result, require, require_memory};
 use crate::random::{Generator, Seed};
+use crate::simd::Sparse;
 
 /// A summary takes at most this share of the bytes that its model has without it.
 const SIZE_SHARE: f64 = 0.19;
@@ -24,6 +25,8 @@ const OTHER_POINTS: usize = 1024;
 /// A summary comes from at most this many rows, and from fewer of a wide table.
 const SAMPLE_ROWS: std::ops::RangeInclusive<usize> = 1024..=8192;
 const SAMPLE_VALUES: usize = 1 << 17;
+/// Rows that one thread reads at a time.
+const TASK_ROWS: usize = 256;
 
 /// One column's distribution.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -105,11 +108,11 @@ impl Background {
     ) -> Result<()> {
         let added: f64 = ids.iter().map(|&row| targets.weight(row)).sum();
         let (weight, encoder) = (self.weight + added, source.encoder());
-        let mut generator = Seed(self.weight.to_bits()).generator();
+        let seed = Seed(self.weight.to_bits());
         // A batch that is a small part of its stream needs few of its rows read.
         let most = SAMPLE_VALUES / source.row_length().max(1);
         let most = most.clamp(*SAMPLE_ROWS.start(), *SAMPLE_ROWS.end()) as f64 * (added / weight);
-        let draws = draw(targets, ids, (most.ceil() as usize).max(1), &mut generator);
+        let draws = draw(targets, ids, (most.ceil() as usize).max(1), &mut seed.generator());
         let tallies = tally(source, &draws, context)?;
 
         let columns = context.map(tallies.iter().enumerate(), |(column, tally)| {
@@ -120,15 +123,18 @@ impl Background {
             Ok(distinct(points))
         })?;
         let limits = limits(&columns, encoder, (SIZE_SHARE * model_bytes as f64) as usize);
-        let reduce = |(mut points, limit): (Vec<Point>, usize)| {
-            context.check()?;
-            match encoder {
-                Encoder::Numbers(_) => cluster(&mut points, limit),
-                Encoder::Table(_) => thin(&mut points, limit, &mut generator),
-            }
-            Ok(Marginal::new(&points, weight))
-        };
-        let columns = columns.into_iter().zip(limits).map(reduce).collect::<Result<_>>()?;
+        let columns = context.map(
+            columns.into_iter().zip(limits).enumerate(),
+            |(column, (mut points, limit))| {
+                match encoder {
+                    Encoder::Numbers(_) => cluster(&mut points, limit),
+                    Encoder::Table(_) => {
+                        thin(&mut points, limit, &mut seed.child(column).generator())
+                    }
+                }
+                Ok(Marginal::new(&points, weight))
+            },
+        )?;
         *self = Self { columns, weight };
         Ok(())
     }
@@ -206,10 +212,20 @@ fn tally(source: &Source, draws: &[Draw], context: &Context) -> Result<Vec<Tally
     let column_of = columns.iter().enumerate().flat_map(|(j, span)| span.clone().map(move |_| j));
     let (column_of, mut tallies) =
         (Vec::from_iter(column_of), vec![Tally::default(); columns.len()]);
-    for draw in draws {
-        context.check()?;
+    let read = |draws: &[Draw]| {
+        let (mut rows, mut entries) = (Sparse::default(), Vec::new());
+        for draw in draws {
+            context.check()?;
+            source.non_zeros(draw.row, |field, value| entries.push((field as u32, value)))?;
+            rows.push(entries.drain(..));
+        }
+        Ok(rows)
+    };
+    let parts = context.map(draws.chunks(TASK_ROWS), read)?;
+    let rows = parts.iter().flat_map(|part| (0..part.height()).map(|i| part.row(i)));
+    for (draw, entries) in draws.iter().zip(rows) {
         let mut latest = None;
-        source.non_zeros(draw.row, |field, value| {
+        for (field, value) in entries.iter().map(|&(field, value)| (field as usize, value)) {
             let column = column_of[field];
             let Tally { values, weights } = &mut tallies[column];
             if latest.replace(column) != Some(column) {
@@ -220,7 +236,7 @@ fn tally(source: &Source, draws: &[Draw], context: &Context) -> Result<Vec<Tally
             // Gaps must compare as equal, whatever their bits.
             values[place] =
                 if value.is_nan() { f64::NAN } else { encoder.substitute(field, value) };
-        })?;
+        }
     }
     let total: f64 = draws.iter().map(|draw| draw.weight).sum();
     for (Tally { values, weights }, fields) in tallies.iter_mut().zip(columns) {

@@ -3,7 +3,7 @@
 //! A value's *position* is a fractional row number. A number's is interpolated between the
 //! knots, and flat beyond the last; a category's is its level's row.
 
-use std::hint::select_unpredictable;
+use crate::simd;
 
 /// Knots closer than this, for their size and for the column's spread, differ by rounding alone.
 const ROUNDING: f64 = 1e-6;
@@ -91,38 +91,7 @@ impl Grid {
     /// The position of a value as a reader gives it.
     #[inline]
     pub fn position(&self, value: f64) -> f32 {
-        self.positions([value])[0]
-    }
-
-    /// The positions of several values. Their binary searches take each step together, so that
-    /// none waits for its own last comparison.
-    #[inline(always)]
-    pub fn positions<const N: usize>(&self, values: [f64; N]) -> [f32; N] {
-        let or_gap =
-            |value: f64, position: f32| if value.is_nan() { self.missing } else { position };
-        let knots = &self.knots[..];
-        let [first, .., last] = *knots else {
-            return values.map(|x| or_gap(x, if self.is_category() { x as f32 } else { 0.0 }));
-        };
-        let held = values
-            .map(|x| if x > first { x } else { first })
-            .map(|x| if x < last { x } else { last });
-        let (mut places, mut length) = ([0; N], knots.len() - 1);
-        while length > 1 {
-            let half = length / 2;
-            for (at, value) in places.iter_mut().zip(held) {
-                *at = select_unpredictable(knots[*at + half] <= value, *at + half, *at);
-            }
-            length -= half;
-        }
-        // Halved, so that no difference overflows.
-        let (lows, highs) =
-            (places.map(|at| 0.5 * knots[at]), places.map(|at| 0.5 * knots[at + 1]));
-        std::array::from_fn(|i| {
-            let (rise, span) = (0.5 * held[i] - lows[i], highs[i] - lows[i]);
-            let span = if span > f64::MIN_POSITIVE { span } else { f64::MIN_POSITIVE };
-            or_gap(values[i], places[i] as i32 as f32 + (rise / span) as f32)
-        })
+        simd::position(&self.knots, self.missing, value)
     }
 
     /// Whether a stored grid suits a field of `n_levels` levels, or with `None` a number.

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
+use super::positions::Scan;
 use super::{Grid, Maps, PositionEncoder};
 use crate::context::Context;
 use crate::data::{Arrivals, FieldKind, Frame};
@@ -30,8 +31,6 @@ const LEVEL_WIDTH: usize = 4;
 /// A new level starts at half its full variance with this many rows, or among this many levels.
 const LEVEL_ROWS: f32 = 50.0;
 const FEW_LEVELS: f32 = 8.0;
-/// Rows read at a time.
-const BLOCK_ROWS: usize = 128;
 
 /// A field's values that have no slot of their own.
 #[derive(Debug, Clone, Default)]
@@ -98,18 +97,13 @@ impl Novelty {
                 if value < edge { below } else { above }.push(value);
             }
         };
-        let mut values = [0.0; BLOCK_ROWS];
-        for ids in ids.chunks(BLOCK_ROWS) {
-            context.check()?;
-            if encoder.is_sparse {
-                ids.iter().try_for_each(|&row| reader.non_zeros(row as usize, &mut visit))?;
-                continue;
-            }
-            for field in 0..encoder.grids.len() {
-                reader.read(field, ids, &mut values)?;
-                values[..ids.len()].iter().for_each(|&value| visit(field, value));
-            }
-        }
+        let scan = Scan {
+            reader: &reader,
+            n_fields: encoder.grids.len(),
+            is_sparse: encoder.is_sparse,
+            context,
+        };
+        scan.visit(ids, |field, values| values.iter().for_each(|&value| visit(field, value)))?;
         for Outside { below, above, .. } in outside.values_mut() {
             [below, above].into_iter().for_each(|values| thin(values, MOST_VALUES));
         }

@@ -7,6 +7,7 @@ use crate::context::Context;
 use crate::data::{self, DatePart, Field, FieldKind, Reader, Schema};
 use crate::error::{Error, Result, require_memory};
 use crate::random::Seed;
+use crate::simd;
 
 /// The knots come from at most this many rows, and from fewer of a wide table.
 const SAMPLE_ROWS: std::ops::RangeInclusive<usize> = 1024..=16_384;
@@ -24,8 +25,6 @@ const LONGEST_FLAT: f64 = 365.0 * 86_400.0;
 const SPARSE_FIELDS: usize = 256;
 /// Rows read at a time, few enough that a row-major matrix stays in the cache.
 const BLOCK_ROWS: usize = 128;
-/// Values that are sought among the knots together.
-const SEARCH_ROWS: usize = 8;
 
 /// A table's schema, and a grid for each of its fields.
 #[derive(Debug, Clone, PartialEq)]
@@ -107,8 +106,7 @@ impl PositionEncoder {
             true => scan.extents(ids)?,
             false => vec![Extent::EMPTY; n_fields],
         };
-        let mut columns = vec![Vec::new(); n_fields];
-        scan.visit(&rows, |field, values| columns[field].extend_from_slice(values))?;
+        let mut columns = scan.columns(&rows)?;
 
         let wanted = (ids.len() / ROWS_PER_KNOT).clamp(*KNOTS.start(), *KNOTS.end());
         let wanted = wanted.min(KNOT_BUDGET / n_fields).max(FEWEST_KNOTS);
@@ -176,21 +174,16 @@ impl PositionEncoder {
             }
             return Ok(());
         }
-        let (width, mut values) = (self.grids.len(), [0.0; BLOCK_ROWS]);
+        let (width, mut values, mut positions) =
+            (self.grids.len(), [0.0; BLOCK_ROWS], [0.0; BLOCK_ROWS]);
         block.dense.reshape(rows.len(), width);
         for (index, out) in block.dense.values_mut().chunks_mut(BLOCK_ROWS * width).enumerate() {
             let values = &mut values[..out.len() / width];
             for (field, grid) in self.grids.iter().enumerate() {
                 read(field, index * BLOCK_ROWS..index * BLOCK_ROWS + values.len(), values)?;
-                let (groups, rest) = values.as_chunks::<SEARCH_ROWS>();
-                for (out, &group) in out.chunks_exact_mut(SEARCH_ROWS * width).zip(groups) {
-                    for (row, position) in grid.positions(group).into_iter().enumerate() {
-                        out[row * width + field] = position;
-                    }
-                }
-                for (row, &value) in (SEARCH_ROWS * groups.len()..).zip(rest) {
-                    out[row * width + field] = grid.position(value);
-                }
+                simd::positions(&grid.knots, grid.missing, values, &mut positions);
+                let rows = out.chunks_exact_mut(width).zip(&positions);
+                rows.for_each(|(row, &position)| row[field] = position);
             }
         }
         Ok(())
@@ -214,17 +207,17 @@ impl PositionEncoder {
 }
 
 /// Walks over the values of many rows.
-struct Scan<'a> {
-    reader: &'a Reader<'a>,
-    n_fields: usize,
-    is_sparse: bool,
-    context: &'a Context,
+pub(super) struct Scan<'a> {
+    pub reader: &'a Reader<'a>,
+    pub n_fields: usize,
+    pub is_sparse: bool,
+    pub context: &'a Context,
 }
 
 impl Scan<'_> {
     /// Hands `visit` a field and some of its values, until it has seen all those of the rows
     /// `ids`. A sparse scan leaves out the zeros.
-    fn visit(&self, ids: &[u32], mut visit: impl FnMut(usize, &[f64])) -> Result<()> {
+    pub fn visit(&self, ids: &[u32], mut visit: impl FnMut(usize, &[f64])) -> Result<()> {
         let mut values = [0.0; BLOCK_ROWS];
         for ids in ids.chunks(BLOCK_ROWS) {
             self.context.check()?;
@@ -242,15 +235,33 @@ impl Scan<'_> {
         Ok(())
     }
 
+    /// For each of a few runs of the rows `ids`, each field's `empty` with its values added.
+    fn fold<T: Clone + Send + Sync>(
+        &self,
+        ids: &[u32],
+        empty: T,
+        add: impl Fn(&mut T, &[f64]) + Sync,
+    ) -> Result<Vec<Vec<T>>> {
+        let n_tasks = ((1 << 16) / self.n_fields).clamp(1, 32);
+        self.context.map(ids.chunks(ids.len().div_ceil(n_tasks).max(BLOCK_ROWS)), |ids| {
+            let mut fields = vec![empty.clone(); self.n_fields];
+            self.visit(ids, |field, values| add(&mut fields[field], values)).map(|()| fields)
+        })
+    }
+
+    /// Each field's values.
+    fn columns(&self, ids: &[u32]) -> Result<Vec<Vec<f64>>> {
+        let mut columns = vec![Vec::new(); self.n_fields];
+        for part in self.fold(ids, Vec::new(), |own, values| own.extend_from_slice(values))? {
+            columns.iter_mut().zip(part).for_each(|(column, values)| column.extend(values));
+        }
+        Ok(columns)
+    }
+
     fn extents(&self, ids: &[u32]) -> Result<Vec<Extent>> {
-        let n_tasks = ((1 << 20) / self.n_fields).clamp(1, 32);
-        let parts = self.context.map(ids.chunks(ids.len().div_ceil(n_tasks)), |ids| {
-            let mut extents = vec![Extent::EMPTY; self.n_fields];
-            self.visit(ids, |field, values| {
-                values.iter().for_each(|&value| extents[field].include(value))
-            })?;
-            Ok(extents)
-        })?;
+        let include =
+            |own: &mut Extent, values: &[f64]| values.iter().for_each(|&x| own.include(x));
+        let parts = self.fold(ids, Extent::EMPTY, include)?;
         let mut whole = vec![Extent::EMPTY; self.n_fields];
         for (field, extent) in parts.iter().flat_map(|part| part.iter().enumerate()) {
             extent.values().for_each(|value| whole[field].include(value));

@@ -49,7 +49,8 @@ impl SlotCounts {
         let grids = &encoder.grids;
         let mut counts: Vec<Vec<f64>> = grids.iter().map(|grid| vec![0.0; grid.n_slots]).collect();
         let add = |counts: &mut [f64], position: f32, rows: f64| {
-            let (slot, share) = (position as usize, f64::from(position - position as usize as f32));
+            let (slot, share) =
+                (position as u32 as usize, f64::from(position - position as u32 as f32));
             counts[slot] += rows * (1.0 - share);
             counts[(slot + 1).min(counts.len() - 1)] += rows * share;
         };

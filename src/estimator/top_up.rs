@@ -31,12 +31,10 @@ pub(crate) fn top_up(
     let (own_ids, ids) = (own.require_ids()?, sample.require_ids()?);
     let edges = edges(sample, &ids);
     let stratum = |value: f64| edges.partition_point(|&edge| edge < value);
-    let totals = |targets: &Targets, ids: &[u32]| {
-        let mut totals = vec![0.0; edges.len() + 1];
-        ids.iter().for_each(|&row| totals[stratum(targets.value(row))] += targets.weight(row));
-        totals
-    };
-    let (wanted, present) = (totals(sample, &ids), totals(own, &own_ids));
+    let (wanted, present) = (
+        sample.totals_by(&ids, edges.len() + 1, stratum),
+        own.totals_by(&own_ids, edges.len() + 1, stratum),
+    );
     let share = (FULL_GROWTH * ids.len() as f64 / n_rows as f64).sqrt().clamp(LEAST_SHARE, 1.0);
     let scale = share * own_ids.len() as f64 / ids.len() as f64;
 

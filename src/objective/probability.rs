@@ -35,7 +35,15 @@ fn keep_ahead(values: &mut [f64], best: usize) {
     values[..best].iter_mut().for_each(|value| *value = value.min(below));
 }
 
+#[inline]
 pub(crate) fn probabilities(scores: &[f32], temperature: f64, out: &mut [f64]) {
+    if let (&[score], [first, second]) = (scores, &mut *out) {
+        let odds = (-f64::from(score).abs() / temperature).exp();
+        let (likelier, other) = (1.0 / (1.0 + odds), odds / (1.0 + odds));
+        let rising = (other.min(0.5_f64.next_down()), likelier);
+        (*first, *second) = std::hint::select_unpredictable(score > 0.0, rising, (likelier, other));
+        return;
+    }
     let best = margins(scores, temperature, out);
     out.iter_mut().for_each(|margin| *margin = margin.exp());
     let total: f64 = out.iter().sum();

@@ -113,8 +113,8 @@ impl Leverage {
         let (n, total) = (self.landmarks.len(), self.degrees_of_freedom());
         let groups = context.map((0..count).step_by(linalg::PANEL), |first| {
             let size = linalg::PANEL.min(count - first);
-            let mut waves = Mat::zeros(n, 2 * size);
-            let mut phases = vec![0.0; size];
+            // A row for each frequency's real part and for its imaginary one.
+            let (mut waves, mut phases) = (Mat::zeros(2 * size, n), vec![0.0; size]);
             for a in 0..n {
                 context.check()?;
                 phases.fill(0.0);
@@ -123,28 +123,23 @@ impl Leverage {
                         .zip(&mut phases)
                         .for_each(|(m, phase)| *phase += omega(m, j as usize) * x);
                 }
-                for (m, wave) in simd::phasors(1.0, &phases).iter().enumerate() {
-                    (waves[(a, 2 * m)], waves[(a, 2 * m + 1)]) = (wave.re, wave.im);
-                }
+                let pairs = waves.col_as_slice_mut(a).as_chunks_mut().0.iter_mut();
+                pairs.zip(simd::phasors(1.0, &phases)).for_each(|(out, e)| *out = [e.re, e.im]);
             }
             let mut sums = vec![0.0; size];
-            let mut overlaps = Mat::zeros(linalg::PANEL, 2 * size);
+            let mut overlaps = Mat::zeros(2 * size, linalg::PANEL);
             for start in (0..n).step_by(linalg::PANEL) {
                 context.check()?;
                 let end = n.min(start + linalg::PANEL);
-                let columns = self.amplitudes.get(..end, start..end).transpose();
-                matmul(
-                    overlaps.get_mut(..end - start, ..),
-                    Accum::Replace,
-                    columns,
-                    waves.get(..end, ..),
-                    1.0,
-                    Par::Seq,
-                );
-                for (m, sum) in sums.iter_mut().enumerate() {
-                    *sum += overlaps.get(..end - start, 2 * m..2 * m + 2).squared_norm_l2() / total;
+                let (columns, out) =
+                    (self.amplitudes.get(..end, start..end), overlaps.get_mut(.., ..end - start));
+                matmul(out, Accum::Replace, waves.get(.., ..end), columns, 1.0, Par::Seq);
+                for column in 0..end - start {
+                    let terms = sums.iter_mut().zip(overlaps.col_as_slice(column).as_chunks().0);
+                    terms.for_each(|(sum, [re, im])| *sum += re * re + im * im);
                 }
             }
+            sums.iter_mut().for_each(|sum| *sum /= total);
             Ok(sums)
         })?;
         Ok(groups.concat())

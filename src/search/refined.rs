@@ -1,8 +1,8 @@
 //! The search for refined features, by successive halving.
 //!
 //! Every preset gets a short run of a small model. If that shows columns to be of no use, and
-//! the model gains by their going, they go. The best preset is tried with a hard margin too.
-//! The best then get longer runs of larger models, for as long as that pays on the held-out
+//! the model gains by their going, they go. The best are tried with a hard margin, and
+//! whitened. Two then get longer runs of larger models, for as long as that pays on the held-out
 //! rows. Last, fixed features get their chance to beat the winner.
 
 pub(crate) use super::candidate::{Candidate, ROUNDS};
@@ -220,30 +220,32 @@ impl Search<'_> {
         Ok((self.try_average(&single, n_members, log, context)?, n_members))
     }
 
-    /// The candidates for the second round, from the first's results.
+    /// The two candidates for the second round. Short runs first try the leaders of `ranked` with
+    /// a hard margin, and in whitened coordinates.
     fn entrants(
         &self,
         ranked: &[Choice],
         log: &mut Log,
         context: &Context,
-    ) -> Result<Vec<Candidate>> {
+    ) -> Result<[Candidate; 2]> {
         let [leader, second] = [0, 1].map(|place| ranked[place].candidate.preset);
+        let leads = |choice: &Choice| choice.score.leads(&ranked[0].score, TIE_ERRORS);
         // A hard margin regularises less, so it may want the smoother level.
         let levels = leader.level.saturating_sub(1)..=leader.level;
         let hard = levels.map(|level| Preset { level, hard_margin: true });
         let hard = self.try_briefly(hard, log, context)?.swap_remove(0);
-        let is_clean = hard.score.leads(&ranked[0].score, TIE_ERRORS);
-        let mut entrants =
-            vec![(leader, false), (if is_clean { hard.candidate.preset } else { second }, false)];
+        let hard = leads(&hard).then_some(hard.candidate.preset);
+        let mut entrants = [(leader, false), (hard.unwrap_or(second), false)];
         if self.whitened.is_some() {
-            // Whitening sharpens the kernel, so it goes with the smoother of the two first.
-            entrants.push((leader.min(second), true));
-            if self.folds.folds.len() == 1 {
-                entrants.push((leader.max(second), true));
+            let both =
+                [leader, second].map(|preset| Candidate::new(&self.problem, 0, preset, true));
+            let white = self.round(0, both, log, context)?.swap_remove(0);
+            if white.score.loss < ranked[0].score.loss {
+                let (own, other) = (white.candidate.preset, hard.unwrap_or(leader.max(second)));
+                entrants = [(own, true), (other, other != own && leads(&white))];
             }
         }
-        let candidate = |(preset, whitened)| Candidate::new(&self.problem, 1, preset, whitened);
-        Ok(entrants.into_iter().map(candidate).collect())
+        Ok(entrants.map(|(preset, whitened)| Candidate::new(&self.problem, 1, preset, whitened)))
     }
 
     /// The smoothest of `ranked` that ties with the first, since it does better on rows unlike

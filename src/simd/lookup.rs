@@ -40,9 +40,36 @@ impl Cells {
         self.slots[field..].iter().step_by(self.n_fields).copied()
     }
 
-    fn rows(&self) -> impl Iterator<Item = (&[u32], &[f32])> {
-        let length = self.n_fields.max(1);
-        self.slots.chunks_exact(length).zip(self.shares.chunks_exact(length))
+    pub(super) fn n_fields(&self) -> usize {
+        self.n_fields
+    }
+
+    #[inline(always)]
+    pub(super) fn view(&self) -> CellsView<'_> {
+        CellsView { slots: &self.slots, shares: &self.shares, n_fields: self.n_fields }
+    }
+}
+
+/// [`Cells`] by value, which a loop can keep in registers while it writes.
+#[derive(Clone, Copy)]
+pub(super) struct CellsView<'a> {
+    slots: &'a [u32],
+    shares: &'a [f32],
+    n_fields: usize,
+}
+
+impl CellsView<'_> {
+    /// A cell's slot, which is at most `last`, and the share of the next.
+    ///
+    /// # Safety
+    /// The cells must have that row and that field.
+    #[inline(always)]
+    pub(super) unsafe fn get(self, row: usize, field: usize, last: u32) -> (usize, f32) {
+        let at = row * self.n_fields + field;
+        // SAFETY: the caller's promise, and there are as many shares as slots.
+        unsafe {
+            (last.min(*self.slots.get_unchecked(at)) as usize, *self.shares.get_unchecked(at))
+        }
     }
 }
 
@@ -85,18 +112,6 @@ impl Strip {
 
     pub fn outputs(&self) -> Range<usize> {
         self.output as usize..(self.output + self.lanes) as usize
-    }
-
-    /// The place among the quads of a cell's lower row, and the share of the upper one.
-    ///
-    /// # Safety
-    /// `slots` and `shares` must cover the strip's field.
-    #[inline(always)]
-    unsafe fn locate(&self, slots: &[u32], shares: &[f32]) -> (usize, f32) {
-        // SAFETY: the caller's promise.
-        let (slot, share) =
-            unsafe { (slots.get_unchecked(self.field()), shares.get_unchecked(self.field())) };
-        ((self.start + self.last.min(*slot)) as usize, *share)
     }
 }
 
@@ -164,130 +179,68 @@ impl Tables {
         let by_field = vec![0..0; self.by_field.len()];
         Self { strips, quads: vec![[0.0; 4]; self.quads.len()], by_field, width: self.width }
     }
+}
 
-    /// One strip's lookups, for the four rows that are in `cells` of its field.
+/// A strip's lookup for one `row` of `cells`.
+///
+/// # Safety
+/// `quads` must be those of the strip's tables, and the cells must have the row and its field.
+#[inline(always)]
+unsafe fn interpolate<S: Simd>(
+    simd: S,
+    (quads, strip): (&[Quad], Strip),
+    cells: CellsView,
+    row: usize,
+) -> f32x4<S> {
+    // SAFETY: the caller's promise, and the invariant of the tables.
+    let (rows, share) = unsafe {
+        let (slot, share) = cells.get(row, strip.field(), strip.last);
+        (quads.get_unchecked(strip.start as usize..).get_unchecked(slot..slot + 2), share)
+    };
+    let (low, high) = (f32x4::from_slice(simd, &rows[0]), f32x4::from_slice(simd, &rows[1]));
+    (high - low).mul_add(f32x4::splat(simd, share), low)
+}
+
+kernel!(
+    /// Writes each row's lookups side by side. Each output is multiplied by its gain, if there are
+    /// `gains`, and has some of the `noise` added: a quad for each row, and one more for each strip.
     ///
-    /// # Safety
-    /// The strip must be one of these tables', and `cells` must come from a strip as long.
-    #[inline(always)]
-    unsafe fn read<S: Simd>(&self, simd: S, strip: &Strip, cells: &FourCells<S>) -> [f32x4<S>; 4] {
-        let mut values = cells.shares;
-        for (value, slot) in values.iter_mut().zip(cells.slots) {
-            let at = strip.start as usize + slot;
-            // SAFETY: the caller's promise, and the invariant.
-            let rows = unsafe { self.quads.get_unchecked(at..at + 2) };
-            let (low, high) =
-                (f32x4::from_slice(simd, &rows[0]), f32x4::from_slice(simd, &rows[1]));
-            *value = (high - low).mul_add(*value, low);
-        }
-        values
-    }
-}
-
-/// Four rows of a batch. Their lookups do not wait for one another, and share a strip's set-up.
-struct FourRows<'a> {
-    cells: &'a Cells,
-    /// Where each row starts. The batch's last row stands in for those past it.
-    starts: [usize; 4],
-}
-
-/// One field's cells in four rows.
-struct FourCells<S: Simd> {
-    slots: [usize; 4],
-    shares: [f32x4<S>; 4],
-}
-
-impl<'a> FourRows<'a> {
-    /// Each four of `cells`, and the number of the first.
-    #[inline(always)]
-    fn of(cells: &'a Cells) -> impl Iterator<Item = (usize, Self)> {
-        let height = cells.height();
-        let start = move |row: usize| row.min(height - 1) * cells.n_fields;
-        let four =
-            move |i| Self { cells, starts: [start(i), start(i + 1), start(i + 2), start(i + 3)] };
-        (0..height).step_by(4).map(move |first| (first, four(first)))
-    }
-
-    /// # Safety
-    /// The cells must cover the strip's field.
-    #[inline(always)]
-    unsafe fn field<S: Simd>(&self, simd: S, strip: &Strip) -> FourCells<S> {
-        let mut four = FourCells { slots: [0; 4], shares: [f32x4::splat(simd, 0.0); 4] };
-        for (row, start) in self.starts.into_iter().enumerate() {
-            let (Cells { slots, shares, .. }, at) = (self.cells, start + strip.field());
-            // SAFETY: the caller's promise, and each start is that of a row.
-            let (slot, share) = unsafe { (*slots.get_unchecked(at), *shares.get_unchecked(at)) };
-            four.slots[row] = strip.last.min(slot) as usize;
-            four.shares[row] = f32x4::splat(simd, share);
-        }
-        four
-    }
-}
-
-kernel!(
-    /// Writes each row's lookups side by side. The strips must be in order of output: what one
-    /// writes past its lanes, the next in its row overwrites.
-    pub fn look_up<S: Simd>(simd: S, tables: &Tables, cells: &Cells, out: &mut Matrix) {
-        assert!(cells.n_fields >= tables.by_field.len());
-        let width = tables.width;
-        out.reshape(cells.height().next_multiple_of(4), width);
-        let values = out.values_mut();
-        for (first, rows) in FourRows::of(cells) {
-            let out = &mut values[first * width..][..4 * width];
-            for strip in &tables.strips {
-                // SAFETY: the fields are checked above.
-                let found = unsafe { tables.read(simd, strip, &rows.field(simd, strip)) };
-                let first = strip.output as usize;
-                for (row, value) in found.into_iter().enumerate() {
-                    let at = row * width + first;
-                    if first + 4 <= width {
-                        // SAFETY: `out` has four rows, and these lanes lie within one.
-                        value.store_slice(unsafe { out.get_unchecked_mut(at..at + 4) });
-                    } else {
-                        let rest = out[at..(row + 1) * width].iter_mut();
-                        rest.zip(value.as_slice()).for_each(|(out, value)| *out = *value);
-                    }
-                }
-            }
-        }
-        out.reshape(cells.height(), width);
-    }
-);
-
-kernel!(
-    /// Writes the lookups with a column for each row of `cells`, and up to three more. Output
-    /// number k goes to the row `places[k]`. Each field must have been added once.
-    pub fn look_up_columns<S: Simd>(
+    /// The strips must be in order of output: what one writes past its lanes, the next overwrites.
+    pub fn look_up<S: Simd>(
         simd: S,
         tables: &Tables,
-        places: &[u32],
         cells: &Cells,
+        gains: &[f32],
+        noise: &[Quad],
         out: &mut Matrix,
     ) {
-        assert!(cells.n_fields >= tables.by_field.len() && places.len() == tables.width);
-        assert!(places.iter().all(|&place| (place as usize) < tables.width));
-        let stride = cells.height().next_multiple_of(4);
-        out.reshape(tables.width, stride);
-        let out = out.values_mut();
-        for field in 0..tables.by_field.len() {
-            let strips = tables.strips_of(field);
-            let Some(any) = strips.first() else { continue };
-            for (first, rows) in FourRows::of(cells) {
-                // SAFETY: the fields and the places are checked above, and a field's strips are
-                // equally long.
+        assert!(cells.n_fields >= tables.by_field.len());
+        let (height, width) = (cells.height(), tables.width);
+        out.reshape(height + 3, width);
+        let (values, quads, cells) = (out.values_mut(), tables.quads(), cells.view());
+        for (number, &strip) in tables.strips.iter().enumerate() {
+            let first = strip.output as usize;
+            let gains =
+                f32x4::from_fn(simd, |lane| gains.get(first + lane).copied().unwrap_or(1.0));
+            // The lanes past a row's end are the start of the next, which stays as it is.
+            let is_inside =
+                f32x4::from_slice(simd, &[0.0, 1.0, 2.0, 3.0]).simd_lt((width - first) as f32);
+            let noise = &noise[number..][..height];
+            for (i, noise) in noise.iter().enumerate() {
+                let at = i * width + first;
+                // SAFETY: the fields are checked above, and `out` has three rows to spare.
                 unsafe {
-                    let four = rows.field(simd, any);
-                    for strip in strips {
-                        let columns = transposed(tables.read(simd, strip, &four));
-                        let places = places.get_unchecked(strip.outputs());
-                        for (column, &place) in columns.into_iter().zip(places) {
-                            let at = place as usize * stride + first;
-                            column.store_slice(out.get_unchecked_mut(at..at + 4));
-                        }
+                    let value = interpolate(simd, (quads, strip), cells, i);
+                    let mut value = value.mul_add(gains, f32x4::from_slice(simd, noise));
+                    let out = values.get_unchecked_mut(at..at + 4);
+                    if first + 4 > width {
+                        value = is_inside.select(value, f32x4::from_slice(simd, out));
                     }
+                    value.store_slice(out);
                 }
             }
         }
+        out.reshape(height, width);
     }
 );
 
@@ -297,12 +250,17 @@ kernel!(
     pub fn add_lookups<S: Simd>(simd: S, tables: &Tables, cells: &Cells, scores: &mut Matrix) {
         assert!(cells.n_fields >= tables.by_field.len() && scores.width() == cells.height());
         for strips in tables.strips.chunk_by(|a, b| a.output == b.output) {
-            for (first, rows) in FourRows::of(cells) {
+            for first in (0..cells.height()).step_by(4) {
+                // Four rows' lookups do not wait for one another. The last stands in for those past it.
+                let rows = [0, 1, 2, 3].map(|i| (first + i).min(cells.height() - 1));
                 let mut sums = [f32x4::splat(simd, 0.0); 4];
-                for strip in strips {
-                    // SAFETY: the fields are checked above.
-                    let found = unsafe { tables.read(simd, strip, &rows.field(simd, strip)) };
-                    sums.iter_mut().zip(found).for_each(|(sum, value)| *sum += value);
+                for &strip in strips {
+                    for (sum, row) in sums.iter_mut().zip(rows) {
+                        // SAFETY: the fields are checked above.
+                        *sum += unsafe {
+                            interpolate(simd, (tables.quads(), strip), cells.view(), row)
+                        };
+                    }
                 }
                 for (output, sums) in strips[0].outputs().zip(transposed(sums)) {
                     let scores = scores.row_mut(output)[first..].iter_mut();
@@ -321,14 +279,18 @@ kernel!(
         assert!(cells.n_fields >= sums.by_field.len() && width >= sums.width.max(1));
         gradient.reshape(height + 4, width);
         gradient.values_mut()[height * width..].fill(0.0);
-        let (values, quads) = (gradient.values(), &mut sums.quads[..]);
-        for (i, (slots, shares)) in cells.rows().enumerate() {
-            let row = &values[i * width..][..width + 3];
-            for strip in &sums.strips {
-                // SAFETY: the fields and the width are checked above, and the invariant holds.
+        assert!(cells.height() <= height);
+        let (values, n_rows, cells) = (gradient.values(), cells.height(), cells.view());
+        for &strip in &sums.strips {
+            let quads = &mut sums.quads[strip.start as usize..];
+            for i in 0..n_rows {
+                // SAFETY: the shapes are checked above, and the invariant holds.
                 unsafe {
-                    let ((at, share), from) = (strip.locate(slots, shares), strip.output as usize);
-                    let whole = f32x4::from_slice(simd, row.get_unchecked(from..from + 4));
+                    let ((at, share), from) = (
+                        cells.get(i, strip.field(), strip.last),
+                        i * width + strip.output as usize,
+                    );
+                    let whole = f32x4::from_slice(simd, values.get_unchecked(from..from + 4));
                     for (at, part) in [(at, whole - whole * share), (at + 1, whole * share)] {
                         let sum = quads.get_unchecked_mut(at);
                         (f32x4::from_slice(simd, sum) + part).store_slice(sum);

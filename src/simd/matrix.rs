@@ -60,6 +60,17 @@ impl Matrix {
         self.height = rows.len();
     }
 
+    /// Keeps only the `columns`, which are in increasing order.
+    pub fn keep_columns(&mut self, columns: &[u32]) {
+        let (height, width, values) = (self.height, self.width, self.values_mut());
+        for row in 0..height {
+            for (place, &column) in (row * columns.len()..).zip(columns) {
+                values[place] = values[row * width + column as usize];
+            }
+        }
+        self.width = columns.len();
+    }
+
     pub fn height(&self) -> usize {
         self.height
     }
@@ -121,6 +132,18 @@ impl<'a> View<'a> {
     pub fn new(values: &'a [f32], height: usize, width: usize) -> Self {
         assert_eq!(Some(values.len()), height.checked_mul(width));
         Self { values, height, width, row_stride: width, column_stride: 1 }
+    }
+
+    /// Rows that overlap: each starts [`LANES`] values after the last.
+    pub fn sliding(values: &'a [f32], height: usize, width: usize) -> Self {
+        let values = &values[..height * LANES + width];
+        Self { values, height, width, row_stride: LANES, column_stride: 1 }
+    }
+
+    /// For a view that has vector rows.
+    #[inline(always)]
+    pub(super) fn row(&self, i: usize) -> &'a [f32] {
+        &self.values[i * self.row_stride..][..self.width]
     }
 
     pub fn transposed(self) -> Self {
@@ -200,6 +223,19 @@ impl<T: Copy + Default> Sparse<T> {
             self.offsets[height] = end;
         }
         self.offsets.truncate(height + 1);
+    }
+
+    /// Keeps only the `rows`, which are in increasing order.
+    pub fn keep_rows(&mut self, rows: &[u32]) {
+        let mut end = 0;
+        for (place, &row) in rows.iter().enumerate() {
+            let span = self.offsets[row as usize]..self.offsets[row as usize + 1];
+            self.entries.copy_within(span.clone(), end);
+            (self.offsets[place], end) = (end, end + span.len());
+        }
+        self.offsets.truncate(rows.len());
+        self.offsets.push(end);
+        self.entries.truncate(end);
     }
 
     pub fn clear(&mut self) {

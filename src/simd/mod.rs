@@ -22,9 +22,12 @@ macro_rules! kernel {
 }
 
 mod input;
+mod joined;
 mod lookup;
 mod matrix;
 mod phasors;
+mod polar;
+mod positions;
 mod product;
 mod rows;
 mod shapley;
@@ -38,21 +41,20 @@ mod update;
 mod waves;
 
 pub use input::{any_outside, repeats, standardize, standardized, stretch, subtract, widen};
-pub use lookup::{
-    Cells, Quad, Strip, Tables, add_lookups, look_up, look_up_columns, scatter, split_positions,
-};
+pub use joined::{JoinedTables, look_up_joined};
+pub use lookup::{Cells, Quad, Strip, Tables, add_lookups, look_up, scatter, split_positions};
 pub use matrix::{LANES, Matrix, Sparse, View, padded};
 pub use phasors::{gaussians, phasors};
-pub use product::{dots, phase_gradient, product, sparse_product};
+pub use polar::{add_cosines, cosine_gradients, rough_terms, sum_cosines, sum_rough_cosines};
+pub use positions::{position, positions};
+pub use product::{Columns, dots, phase_gradient, product, product_of_columns, sparse_product};
 use rows::keep_rows;
 pub use rows::{clip, gather, transpose};
 pub use shapley::{COMPLEX, Factors, Node, add_waves, multiply_means, shapley};
 pub use softmax::softmax;
-pub use table_update::{
-    Smoother, TableStep, add_row_dots, approach, scale_columns, step_curve, step_levels,
-};
-pub use update::{Adam, accumulate, adam, descend, dot_and_norm};
-pub use waves::{rough_waves, split_pairs, sum_cosines, waves};
+pub use table_update::{Smoother, TableStep, add_row_dots, approach, step_curve, step_levels};
+pub use update::{Adam, accumulate, adam, descend, dot_and_norm, sum};
+pub use waves::{rough_waves, split_pairs, waves};
 
 #[cfg(test)]
 use tests::level;

@@ -8,28 +8,40 @@
 // Tiles index several fixed-size arrays at once, which the compiler unrolls.
 #![allow(clippy::needless_range_loop)]
 
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, prelude::*};
 
-use super::{Matrix, Sparse, View, lanes, load, splat, store};
+use super::{LANES, Matrix, Sparse, View, lanes, load, splat, store};
 
 impl View<'_> {
     /// # Safety
     /// The entry must lie inside the shape.
     #[inline(always)]
     unsafe fn broadcast<S: Simd>(&self, simd: S, i: usize, j: usize) -> S::f32s {
-        // SAFETY: a view holds every entry of its shape.
+        // SAFETY: a view holds every entry of its shape. The row's start is found first, so that
+        // a loop along it keeps that in a register.
         splat(simd, unsafe {
-            *self.values.get_unchecked(i * self.row_stride + j * self.column_stride)
+            *self.values.as_ptr().add(i * self.row_stride).add(j * self.column_stride)
         })
     }
 
     /// # Safety
     /// The view must have vector rows, and the vector must lie inside the shape.
     #[inline(always)]
-    unsafe fn vector<S: Simd>(&self, simd: S, i: usize, j: usize) -> S::f32s {
+    pub(super) unsafe fn vector<S: Simd>(&self, simd: S, i: usize, j: usize) -> S::f32s {
         let at = i * self.row_stride + j;
         // SAFETY: a view holds every entry of its shape, and this row is contiguous.
         S::f32s::from_slice(simd, unsafe { self.values.get_unchecked(at..at + lanes::<S>()) })
+    }
+
+    /// Like [`vector`](Self::vector), for [`LANES`] values on every instruction set.
+    ///
+    /// # Safety
+    /// Likewise.
+    #[inline(always)]
+    pub(super) unsafe fn line<S: Simd>(&self, simd: S, i: usize, j: usize) -> f32x16<S> {
+        let at = i * self.row_stride + j;
+        // SAFETY: likewise.
+        f32x16::from_slice(simd, unsafe { self.values.get_unchecked(at..at + LANES) })
     }
 }
 
@@ -38,7 +50,7 @@ impl View<'_> {
 /// # Safety
 /// The vector must lie inside `out`.
 #[inline(always)]
-unsafe fn write<S: Simd>(vector: S::f32s, out: &mut [f32], at: usize) {
+pub(super) unsafe fn write<S: Simd>(vector: S::f32s, out: &mut [f32], at: usize) {
     // SAFETY: the caller's promise; a local vector cannot overlap `out`.
     unsafe {
         out.as_mut_ptr().add(at).copy_from_nonoverlapping(vector.as_slice().as_ptr(), lanes::<S>())
@@ -61,61 +73,112 @@ macro_rules! tiles {
 
 /// AVX-512 and NEON have 32 vector registers, the others 16.
 #[inline(always)]
-fn many_registers<S: Simd>() -> bool {
+pub(super) fn many_registers<S: Simd>() -> bool {
     lanes::<S>() == 16 || cfg!(target_arch = "aarch64")
 }
 
-/// The `R` rows by `V` vectors of `a · b` that start at (`i`, `j`).
+/// Runs `$body` on tiles of `$R` rows by `$V` vectors that cover a product of this height and
+/// width. (`$i`, `$j`) is a tile's start.
+macro_rules! product_tiles {
+    ($S:ty, $i:ident in $height:expr, $j:ident in $width:expr, $R:ident, $V:ident => $body:expr) => {
+        tiles!($i in $height, 1, $R in [6, 4, 2, 1] => if $R == 1 {
+            tiles!($j in $width, lanes::<$S>(), $V in [8, 2, 1] => $body)
+        } else if $R == 2 || many_registers::<$S>() {
+            tiles!($j in $width, lanes::<$S>(), $V in [4, 2, 1] => $body)
+        } else {
+            tiles!($j in $width, lanes::<$S>(), $V in [2] => $body)
+        })
+    };
+}
+
+pub(super) use {product_tiles, tiles};
+
+/// Some of the columns of a matrix.
+#[derive(Debug, Clone, Copy)]
+pub struct Columns<'a> {
+    /// Invariant: each of `places` is one of its columns.
+    pub(super) whole: View<'a>,
+    pub(super) places: &'a [u32],
+}
+
+impl<'a> Columns<'a> {
+    pub fn new(whole: &'a Matrix, rows: std::ops::Range<usize>, places: &'a [u32]) -> Self {
+        assert!(places.iter().all(|&place| (place as usize) < whole.width()));
+        Self { whole: whole.view().slice(rows), places }
+    }
+}
+
+/// Adds to `sums` the `R` rows by `V` vectors of `a[.., columns] · b` that start at (`i`, `j`).
+///
+/// # Safety
+/// `b` must have vector rows. There must be one of `columns` for each, and `a` must have them.
 #[inline(always)]
-fn product_tile<S: Simd, const R: usize, const V: usize>(
+pub(super) unsafe fn product_tile<S: Simd, const R: usize, const V: usize>(
     simd: S,
-    (a, b): (View, View),
+    (a, columns, b): (View, impl Iterator<Item = usize>, View),
     (i, j): (usize, usize),
-    out: &mut [f32],
-) {
+    mut sums: [[S::f32s; V]; R],
+) -> [[S::f32s; V]; R] {
     assert!(i + R <= a.height && j + V * lanes::<S>() <= b.width);
-    let mut sums = [[splat(simd, 0.0); V]; R];
-    for k in 0..b.height {
+    for (k, column) in columns.enumerate() {
         let mut right = [splat(simd, 0.0); V];
         for v in 0..V {
-            // SAFETY: the columns are checked above, and the layout by `product`.
+            // SAFETY: the tile is checked above, and the rest is the caller's promise.
             right[v] = unsafe { b.vector(simd, k, j + v * lanes::<S>()) };
         }
         for r in 0..R {
-            // SAFETY: the rows are checked above, and the inner dimension by `product`.
-            let left = unsafe { a.broadcast(simd, i + r, k) };
+            // SAFETY: likewise.
+            let left = unsafe { a.broadcast(simd, i + r, column) };
             for v in 0..V {
                 sums[r][v] = left.mul_add(right[v], sums[r][v]);
             }
         }
     }
-    for r in 0..R {
-        for v in 0..V {
-            // SAFETY: the tile is checked above, and `product` gave `out` the product's shape.
-            unsafe { write::<S>(sums[r][v], out, (i + r) * b.width + j + v * lanes::<S>()) };
+    sums
+}
+
+/// `out = a[.., columns] · b`.
+///
+/// # Safety
+/// As for [`product_tile`].
+#[inline(always)]
+unsafe fn multiply<S: Simd>(
+    simd: S,
+    (a, columns, b): (View, impl Iterator<Item = usize> + Clone, View),
+    out: &mut Matrix,
+) {
+    out.reshape(a.height, b.width);
+    let out = out.values_mut();
+    product_tiles!(S, i in a.height, j in b.width, R, V => {
+        let zeros = [[splat(simd, 0.0); V]; R];
+        // SAFETY: the caller's promise; the tile lies inside `out`, which has the product's shape.
+        unsafe {
+            let sums = product_tile::<S, R, V>(simd, (a, columns.clone(), b), (i, j), zeros);
+            for r in 0..R {
+                for v in 0..V {
+                    write::<S>(sums[r][v], out, (i + r) * b.width + j + v * lanes::<S>());
+                }
+            }
         }
-    }
+    });
 }
 
 kernel!(
     /// `out = a · b`.
     pub fn product<S: Simd>(simd: S, a: View, b: View, out: &mut Matrix) {
         assert!(a.width == b.height && b.has_vector_rows());
-        out.reshape(a.height, b.width);
-        let (out, step) = (out.values_mut(), lanes::<S>());
-        tiles!(i in a.height, 1, R in [6, 4, 2, 1] => if R == 1 {
-            tiles!(j in b.width, step, V in [8, 2, 1] => {
-                product_tile::<S, 1, V>(simd, (a, b), (i, j), out)
-            })
-        } else if R == 2 || many_registers::<S>() {
-            tiles!(j in b.width, step, V in [4, 2, 1] => {
-                product_tile::<S, R, V>(simd, (a, b), (i, j), out)
-            })
-        } else {
-            tiles!(j in b.width, step, V in [2] => {
-                product_tile::<S, R, V>(simd, (a, b), (i, j), out)
-            })
-        });
+        // SAFETY: checked above.
+        unsafe { multiply(simd, (a, 0..a.width, b), out) }
+    }
+);
+
+kernel!(
+    /// `out = a · b`, with the same rounding as [`product`].
+    pub fn product_of_columns<S: Simd>(simd: S, a: Columns, b: View, out: &mut Matrix) {
+        assert!(a.places.len() == b.height && b.has_vector_rows());
+        let columns = a.places.iter().map(|&place| place as usize);
+        // SAFETY: checked above, and by the invariant of `a`.
+        unsafe { multiply(simd, (a.whole, columns, b), out) }
     }
 );
 
@@ -184,7 +247,7 @@ fn dots_tile<S: Simd, const R: usize, const C: usize>(
 /// The sum of each of at most 16 `vectors`. Neighbouring lanes are added round by round, so two
 /// vectors share each addition, and a sum's rounding does not depend on the other vectors.
 #[inline(always)]
-fn sum_each<S: Simd>(vectors: &mut [S::f32s]) -> [f32; 16] {
+pub(super) fn sum_each<S: Simd>(vectors: &mut [S::f32s]) -> [f32; 16] {
     let mut count = vectors.len();
     for _ in 0..lanes::<S>().ilog2() {
         for pair in 0..count.div_ceil(2) {
@@ -244,7 +307,7 @@ kernel!(
     ) {
         let width = features.width / 2;
         assert!(errors.height == features.height && errors.width == coefficients.height);
-        assert!(coefficients.width == features.width && width.is_multiple_of(super::LANES));
+        assert!(coefficients.width == features.width && width.is_multiple_of(LANES));
         assert!(coefficients.has_vector_rows() && features.has_vector_rows());
         out.reshape(features.height, width);
         let out = out.values_mut();

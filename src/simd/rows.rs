@@ -1,8 +1,11 @@
 //! Moving rows into a batch.
 
+// `transpose` reads and writes without bounds checks.
+#![allow(unsafe_code)]
+
 use fearless_simd::{f32x4, prelude::*};
 
-use super::{LANES, Matrix, Quad, lanes, load, padded, store, transposed};
+use super::{Matrix, lanes, load, padded, store, transposed};
 
 kernel!(
     /// Copies the rows `places` of `source`, and then rows of zeros up to `height`.
@@ -66,22 +69,27 @@ kernel!(
 kernel!(
     /// `out` = the transpose of `source`, whose width is padded, padded with zeros in turn.
     pub fn transpose<S: Simd>(simd: S, source: &Matrix, out: &mut Matrix) {
-        let (height, width, stride) = (source.height(), source.width(), padded(source.height()));
+        let (width, stride) = (source.width(), padded(source.height()));
         out.reshape(width, stride);
-        let out = out.values_mut();
-        const ZEROS: [Quad; 4] = [[0.0; 4]; 4];
+        let (height, values, out) = (source.height(), source.values(), out.values_mut());
+        assert!(width.is_multiple_of(4));
         for i in (0..stride).step_by(4) {
-            let row =
-                |i: usize| if i < height { source.row(i).as_chunks::<LANES>().0 } else { &[] };
-            let rows = [row(i), row(i + 1), row(i + 2), row(i + 3)];
-            for (j, out) in out.chunks_exact_mut(LANES * stride).enumerate() {
-                let part = |k: usize| rows[k].get(j).map_or(&ZEROS, bytemuck::cast_ref);
-                let (a, b, c, d) = (part(0), part(1), part(2), part(3));
-                for (q, out) in (0..4).zip(out.chunks_exact_mut(4 * stride)) {
-                    let quad = |row: &[Quad; 4]| f32x4::from_slice(simd, &row[q]);
-                    let columns = transposed([quad(a), quad(b), quad(c), quad(d)]);
-                    for (k, column) in columns.into_iter().enumerate() {
-                        column.store_slice(&mut out[k * stride + i..][..4]);
+            for j in (0..width).step_by(4) {
+                let mut square = [f32x4::splat(simd, 0.0); 4];
+                // SAFETY: the square lies inside the padded shape, and only rows that exist are read.
+                unsafe {
+                    for (row, quad) in (i..).zip(&mut square) {
+                        if row < height {
+                            *quad = f32x4::from_slice(
+                                simd,
+                                values.get_unchecked(row * width + j..row * width + j + 4),
+                            );
+                        }
+                    }
+                    for (row, column) in (j..).zip(transposed(square)) {
+                        column.store_slice(
+                            out.get_unchecked_mut(row * stride + i..row * stride + i + 4),
+                        );
                     }
                 }
             }

@@ -63,17 +63,20 @@ proptest! {
         let (matrices, positions) = lookups(&widths, height, seed);
         let (tables, outputs) = side_by_side(&matrices);
         let width = outputs.len();
+        let (gains, mut joined) = (random(1, width, seed), JoinedTables::default());
+        matrices.iter().for_each(|table| joined.push(table.values().to_vec(), N_SLOTS));
         let expected = |i: usize, k: usize| {
             let (field, lane) = outputs[k];
-            interpolate(&matrices[field], at(&positions, i.min(height - 1), field), lane)
+            interpolate(&matrices[field], at(&positions, i, field), lane)
         };
         on_every_level(|| {
             let (cells, mut out) = (cells(&positions), Matrix::default());
-            look_up(&tables, &cells, &mut out);
-            assert_matches(&out, (height, width), 1e-6, expected);
-            look_up_columns(&tables, &Vec::from_iter((0..width as u32).rev()), &cells, &mut out);
-            let shape = (width, height.next_multiple_of(4));
-            assert_matches(&out, shape, 1e-6, |k, i| expected(i, width - 1 - k));
+            look_up(&tables, &cells, gains.values(), &[[0.25; 4]; 32], &mut out);
+            let scaled = |i, k| at(&gains, 0, k) * expected(i, k) + 0.25;
+            assert_matches(&out, (height, width), 1e-6, scaled);
+            look_up_joined(&joined, &cells, &mut out);
+            let joined = Matrix::from_fn(height, width, |i, k| out.row(i)[k]);
+            assert_matches(&joined, (height, width), 1e-6, expected);
             let mut scores = Matrix::from_fn(width, height, |_, _| 1.0);
             add_lookups(&tables, &cells, &mut scores);
             assert_matches(&scores, (width, height), 1e-6, |k, i| 1.0 + expected(i, k));
@@ -145,19 +148,106 @@ proptest! {
     }
 
     #[test]
-    fn cosines_sum_and_matrices_transpose(height in 1..23usize, groups in 1..5usize, seed: u64) {
+    fn cosines_sum_with_the_same_bits_at_any_height(
+        height in 1..23usize, inner in 1..9usize, groups in 1..10usize, seed: u64
+    ) {
         let width = LANES * groups;
-        let (phases, terms) = (random(height, width, seed), random(2, width, !seed));
+        let (z, frequencies) = (random(height, inner, seed), random(inner, width, seed ^ 1));
+        let (terms, places) = (random(2, width, !seed), Vec::from_iter(0..inner as u32));
         on_every_level(|| {
-            let mut out = Matrix::zeros(1, height);
-            sum_cosines(&phases, terms.row(0), terms.row(1), out.values_mut());
-            assert_matches(&out, (1, height), 1e-4, |_, i| {
+            let [mut phases, mut out] = Default::default();
+            product(z.view(), frequencies.view(), &mut phases);
+            let expected = |_, i| {
                 let wave = |m| (TAU * (at(&phases, i, m) + at(&terms, 0, m))).cos();
                 (0..width).map(|m| at(&terms, 1, m) * wave(m)).sum()
-            });
-            transpose(&phases, &mut out);
-            let expected = |m, i| if i < height { at(&phases, i, m) } else { 0.0 };
-            assert_matches(&out, (width, padded(height)), 0.0, expected);
+            };
+            sum_cosines(&phases, &terms, &mut out);
+            assert_matches(&out, (1, height), 1e-4, expected);
+            let totals = |rows: Range<usize>| {
+                let mut totals = Matrix::zeros(rows.len(), LANES);
+                let rows = Columns::new(&z, rows, &places);
+                add_cosines(rows, frequencies.view(), &terms, &mut totals);
+                totals
+            };
+            let all = totals(0..height);
+            let sums = Matrix::from_fn(1, height, |_, i| all.row(i).iter().sum());
+            assert_matches(&sums, (1, height), 1e-4, expected);
+            assert!((0..height).all(|i| totals(i..i + 1).values() == all.row(i)));
         });
+    }
+
+    #[test]
+    fn a_single_score_and_its_gradient_match_the_pairs(height in 1..23usize, seed: u64) {
+        const WIDTH: usize = 2 * LANES;
+        let (phases, mut pairs) = (random(height, WIDTH, seed), random(2, WIDTH, seed ^ 1));
+        (pairs.row_mut(0)[0], pairs.row_mut(1)[0]) = (0.0, 0.0);
+        let (mask, errors) = (random(height + 2, LANES, seed ^ 2), random(1, height, seed ^ 3));
+        let kept = Vec::from_iter((0..height as u32).step_by(2));
+        let feature = |i: usize, half: usize, m: usize| {
+            let angle = -TAU * at(&phases, i, m);
+            f64::from(mask.values()[LANES * i + m]) * [angle.cos(), angle.sin()][half]
+        };
+        on_every_level(|| {
+            let [mut terms, mut out, mut in_pairs] = Default::default();
+            let mask = View::sliding(mask.values(), height, WIDTH);
+            rough_terms(pairs.values(), &mut terms);
+            sum_rough_cosines(&phases, mask, &terms, &mut out);
+            assert_matches(&out, (1, height), 0.02, |_, i| {
+                let term = |half, m| at(&pairs, half, m) * feature(i, half, m);
+                (0..WIDTH).map(|m| term(0, m) + term(1, m)).sum()
+            });
+            let rows = (&kept[..], errors.values());
+            cosine_gradients(&phases, mask, rows, pairs.values(), &mut out, &mut in_pairs);
+            assert_matches(&out, (kept.len(), WIDTH), 2e-3, |place, m| {
+                let slope = |half| at(&pairs, half, m) * feature(2 * place, 1 - half, m);
+                at(&errors, 0, place) * (slope(0) - slope(1))
+            });
+            assert_matches(&in_pairs, (1, 2 * WIDTH), 0.01, |_, k| {
+                let term = |place| at(&errors, 0, place) * feature(2 * place, k / WIDTH, k % WIDTH);
+                (0..kept.len()).map(term).sum()
+            });
+        });
+    }
+
+    #[test]
+    fn positions_invert_the_knots(n_knots in 2..40usize, count in 1..150usize, seed: u64) {
+        let knots = Vec::from_iter((0..n_knots).map(|k| (k * k) as f64));
+        let last = (n_knots - 1) as f64;
+        let places = Vec::from_iter(random(1, count, seed).values().iter().map(|&x| {
+            (0.5 + 0.6 * f64::from(x)) * last
+        }));
+        let value = |&place: &f64| match place.floor() {
+            _ if place < 0.0 => place,
+            k => k * k + (place - k) * (2.0 * k + 1.0),
+        };
+        let mut values = Vec::from_iter(places.iter().map(value));
+        values[0] = f64::NAN;
+        on_every_level(|| {
+            let mut out = Matrix::zeros(1, count);
+            positions(&knots, 99.0, &values, out.values_mut());
+            let expected = |_, i: usize| if i == 0 { 99.0 } else { places[i].clamp(0.0, last) };
+            assert_matches(&out, (1, count), 1e-5, expected);
+            assert!((0..count).all(|i| out.row(0)[i] == position(&knots, 99.0, values[i])));
+        });
+    }
+
+    #[test]
+    fn matrices_transpose_and_keep_their_parts(height in 1..23usize, seed: u64) {
+        let (whole, mut out) = (random(height, 2 * LANES, seed), Matrix::default());
+        on_every_level(|| {
+            transpose(&whole, &mut out);
+            let expected = |m, i| if i < height { at(&whole, i, m) } else { 0.0 };
+            assert_matches(&out, (2 * LANES, padded(height)), 0.0, expected);
+        });
+        let mut part = whole.clone();
+        part.keep_columns(&[1, 4, 7]);
+        assert_matches(&part, (height, 3), 0.0, |i, k| at(&whole, i, 1 + 3 * k));
+
+        let mut sparse = Sparse::default();
+        (0..height).for_each(|i| sparse.push_dense(&whole.row(i)[..i % 5]));
+        let (all, kept) = (sparse.clone(), Vec::from_iter((1..height as u32).step_by(2)));
+        sparse.keep_rows(&kept);
+        assert_eq!(sparse.height(), kept.len());
+        assert!((0..kept.len()).all(|place| sparse.row(place) == all.row(2 * place + 1)));
     }
 }

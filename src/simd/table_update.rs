@@ -143,21 +143,6 @@ kernel!(
 );
 
 kernel!(
-    /// Multiplies each column of `values` by its gain, and adds `noise` where there is any.
-    pub fn scale_columns<S: Simd>(
-        _simd: S,
-        values: &mut [f32],
-        gains: &[f32],
-        noise: Option<&[f32]>,
-    ) {
-        for row in values.chunks_mut(gains.len()) {
-            row.iter_mut().zip(gains).for_each(|(value, gain)| *value *= gain);
-        }
-        values.iter_mut().zip(noise.unwrap_or(&[])).for_each(|(value, noise)| *value += noise);
-    }
-);
-
-kernel!(
     /// Adds the dot product of each row of `a` with that row of `b` to its place in `sums`.
     pub fn add_row_dots<S: Simd>(simd: S, a: &Matrix, b: &Matrix, sums: &mut [f32]) {
         for ((a, b), sum) in a.rows().zip(b.rows()).zip(sums) {

@@ -78,6 +78,10 @@ fn products_match_at_every_remainder() {
             let flipped = Matrix::from_fn(inner, height, |k, i| a.row(i)[k]);
             product(flipped.view().transposed(), b.view(), &mut out);
             assert_matches(&out, (height, width), 1e-5, expected);
+            let mirrored = Matrix::from_fn(height, inner, |i, k| a.row(i)[inner - 1 - k]);
+            let places = Vec::from_iter((0..inner as u32).rev());
+            product_of_columns(Columns::new(&mirrored, 0..height, &places), b.view(), &mut out);
+            assert_matches(&out, (height, width), 1e-5, expected);
         }
     });
 }
@@ -97,7 +101,7 @@ fn waves_are_exact_to_f32_over_the_whole_period() {
         let mut out = Matrix::default();
         waves(&phases, 41, &mut out);
         assert_matches(&out, (500, 96), 2e-6, expected(41, 1.0));
-        rough_waves(&phases, &[0.5; 500 * 48], &mut out);
+        rough_waves(&phases, View::sliding(&[0.5; 500 * 48], 500, 48), &mut out);
         assert_matches(&out, (500, 96), 8e-4, expected(48, 0.5));
     });
 }

@@ -29,6 +29,18 @@ kernel!(
 );
 
 kernel!(
+    /// The sum of `values`.
+    pub fn sum<S: Simd>(simd: S, values: &[f32]) -> f32 {
+        let (vectors, mut total) = (values.chunks_exact(lanes::<S>()), splat(simd, 0.0));
+        let rest: f32 = vectors.remainder().iter().sum();
+        for vector in vectors {
+            total += load(simd, vector, 0);
+        }
+        total.reduce_sum() + rest
+    }
+);
+
+kernel!(
     /// `a −= decay · a + pull · b`. In this form a tiny `decay` survives, which `1 − decay`
     /// would round away.
     pub fn descend<S: Simd>(simd: S, a: &mut [f32], decay: f32, pull: f32, b: &[f32]) {

@@ -4,14 +4,14 @@
 
 use fearless_simd::{f32x16, prelude::*};
 
-use super::{LANES, Matrix, lanes, load, polynomial, store};
+use super::{LANES, Matrix, View, lanes, load, store};
 
 /// Within 8e-7 and 1e-7, which is the rounding error of an f32 phase of a few cycles.
-const COSINE: [f32; 6] = [0.9999992, -19.738983, 64.92873, -85.2724, 58.79405, -21.0768];
+pub(super) const COSINE: [f32; 6] = [0.9999992, -19.738983, 64.92873, -85.2724, 58.79405, -21.0768];
 const SINE: [f32; 6] = [-6.2831826, 41.341423, -81.59618, 76.5801, -41.2054, 12.271268];
 /// Within 1.4e-3 and 2.6e-4, far below the noise of a stochastic gradient.
-const ROUGH_COSINE: [f32; 4] = [0.9986066, -19.555618, 61.138123, -59.662617];
-const ROUGH_SINE: [f32; 4] = [-6.2786355, 41.093735, -77.930374, 56.086456];
+pub(super) const ROUGH_COSINE: [f32; 4] = [0.9986066, -19.555618, 61.138123, -59.662617];
+pub(super) const ROUGH_SINE: [f32; 4] = [-6.2786355, 41.093735, -77.930374, 56.086456];
 
 /// Takes [`LANES`] phases on every instruction set. Narrower vectors then run side by side, which
 /// hides the latency of the polynomials.
@@ -26,7 +26,7 @@ fn wave<S: Simd, const N: usize>(
 }
 
 #[inline(always)]
-fn wave_of<S: Simd, const N: usize>(
+pub(super) fn wave_of<S: Simd, const N: usize>(
     simd: S,
     phase: f32x16<S>,
     cosine: [f32; N],
@@ -34,7 +34,13 @@ fn wave_of<S: Simd, const N: usize>(
 ) -> (f32x16<S>, f32x16<S>) {
     let turn = phase - phase.round_ties_even();
     let square = turn * turn;
-    (polynomial(simd, square, cosine), turn * polynomial(simd, square, sine))
+    // Horner's rule on both, a step of each in turn.
+    let (mut even, mut odd) =
+        (f32x16::splat(simd, cosine[N - 1]), f32x16::splat(simd, sine[N - 1]));
+    for power in (0..N - 1).rev() {
+        (even, odd) = (even.mul_add(square, cosine[power]), odd.mul_add(square, sine[power]));
+    }
+    (even, turn * odd)
 }
 
 #[inline(always)]
@@ -65,41 +71,15 @@ kernel!(
 );
 
 kernel!(
-    /// Writes Σ amplitude · cos(2π(phase + shift)) over each row of `phases` to `sums`.
-    /// A single score needs no sines, since a pair of coefficients is an amplitude and a shift.
-    pub fn sum_cosines<S: Simd>(
-        simd: S,
-        phases: &Matrix,
-        shifts: &[f32],
-        amplitudes: &[f32],
-        sums: &mut [f32],
-    ) {
-        assert!([shifts.len(), amplitudes.len()] == [phases.width(); 2]);
-        for (phases, sum) in phases.rows().zip(sums) {
-            let mut total = f32x16::splat(simd, 0.0);
-            let terms = shifts.chunks_exact(LANES).zip(amplitudes.chunks_exact(LANES));
-            for (phase, (shift, amplitude)) in phases.chunks_exact(LANES).zip(terms) {
-                let phase = f32x16::from_slice(simd, phase) + f32x16::from_slice(simd, shift);
-                let turn = phase - phase.round_ties_even();
-                let cosine = polynomial(simd, turn * turn, COSINE);
-                total = cosine.mul_add(f32x16::from_slice(simd, amplitude), total);
-            }
-            *sum = total.reduce_sum();
-        }
-    }
-);
-
-kernel!(
     /// Like [`waves`], less exactly, and with each phase's pair multiplied by its `mask`.
-    pub fn rough_waves<S: Simd>(simd: S, phases: &Matrix, mask: &[f32], out: &mut Matrix) {
+    pub fn rough_waves<S: Simd>(simd: S, phases: &Matrix, mask: View, out: &mut Matrix) {
         let width = phases.width();
-        assert_eq!(mask.len(), phases.values().len());
+        assert!(mask.width == width && mask.has_vector_rows());
         out.reshape(phases.height(), 2 * width);
-        for ((phases, mask), out) in phases.rows().zip(mask.chunks_exact(width)).zip(out.rows_mut())
-        {
+        for (i, (phases, out)) in phases.rows().zip(out.rows_mut()).enumerate() {
             let (cosines, sines) = out.split_at_mut(width);
             let halves = cosines.chunks_exact_mut(LANES).zip(sines.chunks_exact_mut(LANES));
-            let inputs = phases.chunks_exact(LANES).zip(mask.chunks_exact(LANES));
+            let inputs = phases.chunks_exact(LANES).zip(mask.row(i).chunks_exact(LANES));
             for ((phase, mask), (cosines, sines)) in inputs.zip(halves) {
                 let (cosine, sine) = wave(simd, phase, ROUGH_COSINE, ROUGH_SINE);
                 let mask = f32x16::from_slice(simd, mask);

@@ -4,7 +4,6 @@
 //! Clusters are dealt to the parts in order of their target, so each part gets its share of
 //! every class, or of every range of values.
 
-use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use crate::data::Targets;
@@ -36,13 +35,17 @@ impl Partition {
             Some(n_classes) => rarest_classes(targets, n_classes, pool, &firsts),
             None => mean_values(targets, pool, &firsts, &sizes),
         };
-        let mut dealt: Vec<(f64, usize)> =
-            (0..pool.len()).filter_map(|place| Some((strata[place]?, place))).collect();
         // Within a class the largest go first, which evens out the parts' sizes.
-        let rank = |place: usize| (Reverse(sizes[place]), place);
-        dealt.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then_with(|| rank(a.1).cmp(&rank(b.1))));
+        let rank = |place: usize| {
+            let bits = strata[place]?.to_bits();
+            // Whole numbers in the order of the floats.
+            let stratum = if bits >> 63 == 0 { bits | 1 << 63 } else { !bits };
+            Some(u128::from(stratum) << 64 | u128::from(!sizes[place]) << 32 | place as u128)
+        };
+        let mut dealt = Vec::from_iter((0..pool.len()).filter_map(rank));
+        dealt.sort_unstable();
         let mut turns = vec![None; pool.len()];
-        (0..).zip(&dealt).for_each(|(turn, &(_, place))| turns[place] = Some(turn));
+        (0..).zip(&dealt).for_each(|(turn, &rank)| turns[rank as u32 as usize] = Some(turn));
         let turns = firsts.iter().map(|&first| turns[first as usize]).collect();
         let n_independent = sizes.iter().filter(|&&size| size > 0).count();
         let independent_share = n_independent as f64 / pool.len() as f64;

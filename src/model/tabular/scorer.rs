@@ -4,11 +4,11 @@ use std::f64::consts::TAU;
 
 use super::{Ensemble, Member};
 use crate::context::Context;
-use crate::encode::{Block, FieldMap, Grid, PositionEncoder, Table, look_up_sparse};
+use crate::encode::{Block, Grid, PositionEncoder, Table, look_up_sparse};
 use crate::error::Result;
 use crate::model::{pad_frequencies, split_coefficients};
 use crate::objective::Scored;
-use crate::simd::{self, Cells, Matrix, Tables};
+use crate::simd::{self, Cells, Columns, JoinedTables, Matrix, Tables};
 
 /// Rows that are scored at a time. Each member scores them all, while its arrays are in the cache.
 pub(super) const BLOCK_ROWS: usize = 96;
@@ -27,8 +27,8 @@ pub(super) struct PackedMember {
 
 #[derive(Debug, Clone)]
 enum Coefficients {
-    /// For one score, each frequency's shift in cycles and its amplitude, padded with zeros.
-    Polar { shifts: Vec<f32>, amplitudes: Vec<f32> },
+    /// For one score, a row of shifts in cycles and a row of amplitudes, padded with zeros.
+    Polar(Matrix),
     /// For several, a row each.
     Split(Matrix),
 }
@@ -38,13 +38,13 @@ impl Coefficients {
         if n_outputs > 1 {
             return Self::Split(split_coefficients(pairs, n_outputs));
         }
-        let polar = |pair: &[f32]| {
+        let mut terms = Matrix::zeros(2, simd::padded(pairs.len() / 2));
+        for (m, pair) in pairs.chunks_exact(2).enumerate() {
             let (cosine, sine) = (f64::from(pair[0]), f64::from(pair[1]));
-            ((sine.atan2(cosine) / TAU) as f32, sine.hypot(cosine) as f32)
-        };
-        let terms = pairs.chunks_exact(2).map(polar).chain(std::iter::repeat((0.0, 0.0)));
-        let (shifts, amplitudes) = terms.take(simd::padded(pairs.len() / 2)).unzip();
-        Self::Polar { shifts, amplitudes }
+            terms.row_mut(0)[m] = (sine.atan2(cosine) / TAU) as f32;
+            terms.row_mut(1)[m] = sine.hypot(cosine) as f32;
+        }
+        Self::Polar(terms)
     }
 }
 
@@ -60,33 +60,29 @@ pub(crate) struct Scorer {
 /// The members' maps.
 #[derive(Debug, Clone)]
 enum Inputs {
-    /// One table for each field, with every member's coordinates, since a lookup of four costs
-    /// no more than one of one. `places` sorts the outputs by member again.
-    Joined { tables: Tables, places: Vec<u32> },
+    /// One table for each field, with every member's coordinates, since a lookup of many costs
+    /// little more than one of one. `places` has each member's outputs.
+    Joined { tables: JoinedTables, places: Vec<Vec<u32>> },
     /// For sparse rows, each member's own.
     Apart(Vec<Tables>),
 }
 
 impl Inputs {
     fn joined(members: &[Member], grids: &[Grid]) -> Self {
-        let (mut tables, mut places, mut start) = (Tables::default(), Vec::new(), 0);
-        let mut fields = Vec::from_iter(members.iter().map(|member| {
-            let first = start;
-            start += member.maps.width();
-            member.maps.fields(grids).map(move |map| FieldMap { first: first + map.first, ..map })
-        }));
-        for (field, grid) in grids.iter().enumerate() {
+        let (mut tables, mut places) = (JoinedTables::default(), vec![Vec::new(); members.len()]);
+        let mut fields = Vec::from_iter(members.iter().map(|member| member.maps.fields(grids)));
+        let mut outputs = 0..;
+        for grid in grids {
             let maps = Vec::from_iter(fields.iter_mut().filter_map(Iterator::next));
             let mut table = Vec::new();
-            for (slot, map) in
-                (0..grid.n_slots).flat_map(|slot| maps.iter().map(move |map| (slot, map)))
-            {
-                table.extend(&map.table[slot * map.width..][..map.width]);
+            for slot in 0..grid.n_slots {
+                maps.iter()
+                    .for_each(|map| table.extend(&map.table[slot * map.width..][..map.width]));
             }
-            tables.push(field, &table, table.len() / grid.n_slots, places.len());
-            places.extend(
-                maps.iter().flat_map(|map| map.first as u32..(map.first + map.width) as u32),
-            );
+            tables.push(table, grid.n_slots);
+            for (places, map) in places.iter_mut().zip(maps) {
+                places.extend(outputs.by_ref().take(map.width));
+            }
         }
         Self::Joined { tables, places }
     }
@@ -100,6 +96,7 @@ pub(crate) struct Buffers {
     pub(super) phases: Matrix,
     features: Matrix,
     part: Matrix,
+    totals: Matrix,
 }
 
 impl PackedMember {
@@ -114,10 +111,7 @@ impl PackedMember {
     pub fn scores<'a>(&self, buffers: &'a mut Buffers) -> &'a Matrix {
         let Buffers { phases, features, part, .. } = buffers;
         match &self.coefficients {
-            Coefficients::Polar { shifts, amplitudes } => {
-                part.reshape(1, phases.height());
-                simd::sum_cosines(phases, shifts, amplitudes, part.values_mut());
-            }
+            Coefficients::Polar(terms) => simd::sum_cosines(phases, terms, part),
             Coefficients::Split(coefficients) => {
                 simd::waves(phases, phases.width(), features);
                 simd::dots(features.view(), coefficients.view(), part);
@@ -136,7 +130,8 @@ impl Buffers {
             look_up_sparse(tables, &positions.sparse, &mut z.sparse);
         } else {
             simd::split_positions(&positions.dense, &mut cells);
-            simd::look_up(tables, &cells, &mut z.dense);
+            let no_noise = vec![[0.0; 4]; cells.height() + tables.strips().len()];
+            simd::look_up(tables, &cells, &[], &no_noise, &mut z.dense);
         }
         z
     }
@@ -186,32 +181,51 @@ impl Scorer {
         };
         buffers.part.reshape(n_outputs, height);
         buffers.part.rows_mut().zip(&self.intercept).for_each(|(row, &b)| row.fill(b));
-        if let Inputs::Joined { tables, places } = &self.inputs {
+        if let Inputs::Joined { tables, .. } = &self.inputs {
             simd::split_positions(&positions.dense, &mut buffers.cells);
             simd::add_lookups(&self.additive, &buffers.cells, &mut buffers.part);
-            simd::look_up_columns(tables, places, &buffers.cells, &mut buffers.z.dense);
+            simd::look_up_joined(tables, &buffers.cells, &mut buffers.z.dense);
         }
         scores.fill(0.0);
         add(&buffers.part, scores);
-        let mut end = 0;
+        if let (Inputs::Joined { places, .. }, 1) = (&self.inputs, n_outputs) {
+            return self.add_single_scores(places, buffers, scores);
+        }
         for (number, member) in self.members.iter().enumerate() {
             if let Inputs::Apart(tables) = &self.inputs {
                 look_up_sparse(&tables[number], &positions.sparse, &mut buffers.z.sparse);
             }
-            let (frequencies, start) = (member.frequencies.view(), end);
-            end += member.frequencies.height();
+            let frequencies = member.frequencies.view();
             let tile = TILE_PHASES.div_ceil(member.frequencies.width()).next_multiple_of(TILE_ROWS);
             for first in (0..height).step_by(tile) {
                 let (span, Buffers { z, phases, .. }) =
                     (first..height.min(first + tile), &mut *buffers);
-                if positions.is_sparse {
-                    simd::sparse_product(&z.sparse, span, frequencies, phases);
-                } else {
-                    let rows = z.dense.view().slice(start..end).transposed().slice(span);
-                    simd::product(rows, frequencies, phases);
+                match &self.inputs {
+                    Inputs::Apart(_) => simd::sparse_product(&z.sparse, span, frequencies, phases),
+                    Inputs::Joined { places, .. } => {
+                        let rows = Columns::new(&z.dense, span, &places[number]);
+                        simd::product_of_columns(rows, frequencies, phases);
+                    }
                 }
                 add(member.scores(buffers), &mut scores[first * n_outputs..]);
             }
         }
+    }
+
+    /// Adds the members' part to one score for each of the dense rows in `buffers`.
+    fn add_single_scores(&self, places: &[Vec<u32>], buffers: &mut Buffers, scores: &mut [f32]) {
+        let Buffers { z, totals, .. } = buffers;
+        totals.reshape(scores.len(), simd::LANES);
+        totals.values_mut().fill(0.0);
+        for (member, places) in self.members.iter().zip(places) {
+            if let Coefficients::Polar(terms) = &member.coefficients {
+                let rows = Columns::new(&z.dense, 0..scores.len(), places);
+                simd::add_cosines(rows, member.frequencies.view(), terms, totals);
+            }
+        }
+        scores
+            .iter_mut()
+            .zip(totals.rows())
+            .for_each(|(score, row)| *score += row.iter().sum::<f32>());
     }
 }

@@ -31,8 +31,6 @@ const SMOOTH_CURVES_LEVEL: usize = 3;
 pub(super) const MOST_FULL_FIELDS: usize = 32;
 /// The additive term has at most this many values to look up for a row.
 const MOST_ADDITIVE_VALUES: usize = 512;
-/// With more scores than this, its curves would cost more than all the other maps.
-const MOST_CURVED_SCORES: usize = 4;
 /// A run of more steps than this lowers its rates, by this power of the ratio.
 const FULL_RATE_STEPS: f32 = 600.0;
 const RATE_POWER: f32 = 0.35;
@@ -105,9 +103,10 @@ impl<'a> Factory<'a> {
         let (problem, Candidate { preset, count, .. }) = (self.problem, *candidate);
         let (grids, n_outputs) = (&problem.encoder.grids, problem.objective.n_outputs());
         let rank = |field: usize| ranks.map_or(0, |ranks| ranks[field]);
-        let is_read = |field: usize| rank(field) < candidate.n_fields || grids[field].sign != 0;
-        let inputs =
-            self.starting_maps(preset, &|field| is_read(field).then(|| rank(field)), seed.child(1));
+        let if_read = |field| {
+            Some(rank(field)).filter(|&at| at < candidate.n_fields || grids[field].sign != 0)
+        };
+        let inputs = self.starting_maps(preset, &if_read, seed.child(1));
         let shape = Shape {
             count,
             dimension: problem.counts.variance(&inputs, grids).max(0.25),
@@ -130,7 +129,7 @@ impl<'a> Factory<'a> {
             if problem.is_wide() { problem.ids.len() as f64 / shape.dimension } else { 1.0 };
         let spanned = spanned.min(1.0);
         rate_scale *= spanned.sqrt() as f32;
-        let mut config = preset.config(shape, rate_scale, problem.encoder.is_sparse);
+        let mut config = preset.config(self.task, shape, rate_scale, problem.encoder.is_sparse);
         config.weaken_decay(candidate.growth.recip());
         config.adam.coefficient_decay /= candidate.growth;
         config.adam.dropout /= candidate.growth.sqrt();
@@ -141,9 +140,6 @@ impl<'a> Factory<'a> {
         config.adam.frequency_decay /= lengthening.powf(1.5);
         if problem.parameters.ablation.curves {
             config.maps.inputs.curve_rate = 0.0;
-        }
-        if n_outputs > MOST_CURVED_SCORES && !problem.is_constrained() {
-            config.maps.additive.curve_rate = 0.0;
         }
         if problem.parameters.ablation.additive {
             config.maps.additive = TableConfig::default();
@@ -159,19 +155,18 @@ impl<'a> Factory<'a> {
         };
 
         let n_ranked = if ranks.is_some() { 1 } else { grids.len() };
-        let additive_width = |field: usize| {
+        let learns = |field: usize| rank(field) < MOST_FULL_FIELDS;
+        let additive_width = |(field, grid): (usize, &Grid)| {
+            // Beside a map that learns, an additive term gains nothing.
+            let is_fixed = !learns(field) || config.maps.inputs.rate(grid) == 0.0;
             let is_useful =
-                config.maps.additive.rate(&grids[field]) > 0.0 && inputs.widths[field] > 0;
+                is_fixed && config.maps.additive.rate(grid) > 0.0 && inputs.widths[field] > 0;
             let is_affordable = (rank(field) + n_ranked) * n_outputs.max(4) <= MOST_ADDITIVE_VALUES;
-            if (is_useful && is_affordable) || grids[field].sign != 0 {
-                n_outputs as u32
-            } else {
-                0
-            }
+            u32::from((is_useful && is_affordable) || grid.sign != 0) * n_outputs as u32
         };
         let maps = MapStart {
-            additive: Maps::zeros((0..grids.len()).map(additive_width).collect(), grids),
-            learns: (0..grids.len()).map(|field| rank(field) < MOST_FULL_FIELDS).collect(),
+            additive: Maps::zeros(grids.iter().enumerate().map(additive_width).collect(), grids),
+            learns: (0..grids.len()).map(learns).collect(),
             anchor: inputs.clone(),
             inputs,
         };

@@ -111,7 +111,7 @@ pub(crate) enum MapKind {
     Fixed,
     /// Fixed, nearly straight curves, trained in coordinates that even out their correlations.
     Whitened,
-    /// Several learned curves for each number, learned embeddings, and an additive term.
+    /// Several learned curves for each number, and learned embeddings.
     Learned,
 }
 
@@ -145,10 +145,15 @@ impl MemberPreset {
 
     /// The numbers for a member of this `shape`.
     /// `rate_scale` scales the steps of the frequencies and the curves.
-    pub fn config(self, shape: Shape, rate_scale: f32, is_sparse: bool) -> MemberConfig {
+    pub(super) fn config(
+        self,
+        task: &TaskSettings,
+        shape: Shape,
+        rate_scale: f32,
+        is_sparse: bool,
+    ) -> MemberConfig {
         let (at_level, count) =
             (|setting| self.get(setting, shape.is_regression), shape.count as f32);
-        let task = if shape.is_regression { &VALUES } else { &CLASSES };
         let coefficient_rate = at_level(COEFFICIENT_RATE) * (128.0 / count).sqrt();
         let adam = AdamConfig {
             batch: shape.batch,

@@ -35,7 +35,10 @@ impl<'a> Search<'a> {
             self.try_presets(&[Fixed.at(1), Fixed.at(3)], &mut outcomes)?;
         } else {
             self.try_presets(&[Learned.at(2), Learned.at(4)], &mut outcomes)?;
-            let [smooth, sharp] = [2, 1].map(|back| outcomes[outcomes.len() - back].loss);
+            let tried = |level| {
+                outcomes.iter().find(|one| one.candidate == self.candidate(Learned.at(level), 0))
+            };
+            let [smooth, sharp] = [2, 4].map(|level| tried(level).expect("it was just tried").loss);
             self.try_presets(&self.second_presets(sharp / smooth), &mut outcomes)?;
         }
         while self.try_presets(&frontier(&outcomes), &mut outcomes)? {}

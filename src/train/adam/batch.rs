@@ -6,19 +6,21 @@ use super::{AdamConfig, StepRate};
 use crate::data::Outcomes;
 use crate::encode::{Block, Table};
 use crate::random::Seed;
-use crate::simd::{self, Matrix, Sparse};
+use crate::simd::{self, Matrix, Sparse, View};
 
 /// The gradient in the frequencies clips z here, so that an outlier cannot swamp a batch.
 const FARTHEST: f32 = 8.0;
 /// Turns before the masks repeat; a prime, so that they do not repeat in step with anything.
-const TURNS: usize = 8191;
+const TURNS: usize = 2039;
+/// The places that a mask can start from.
+const PLACES: u16 = 768;
 
 /// Dropout masks, made once and read from shifting places, since fresh ones would cost more
 /// than the step that uses them.
 #[derive(Debug, Clone)]
 pub(super) struct Masks {
     masks: Vec<f32>,
-    places: Vec<u8>,
+    places: Vec<u16>,
 }
 
 impl Masks {
@@ -26,16 +28,19 @@ impl Masks {
         let mut generator = seed.generator();
         let keep = 1.0 - config.dropout;
         Self {
-            masks: (0..256 * simd::LANES + config.batch * shard_width)
+            masks: (0..(usize::from(PLACES) + config.batch.next_multiple_of(Batch::HEIGHT_UNIT))
+                * simd::LANES
+                + shard_width)
                 .map(|_| if generator.random::<f32>() < keep { 1.0 / keep } else { 0.0 })
                 .collect(),
-            places: (0..TURNS).map(|_| generator.random()).collect(),
+            places: (0..TURNS).map(|_| generator.random_range(0..PLACES)).collect(),
         }
     }
 
-    /// `length` factors for the features, which differ from `turn` to turn.
-    pub fn mask(&self, turn: usize, length: usize) -> &[f32] {
-        &self.masks[simd::LANES * usize::from(self.places[turn % TURNS])..][..length]
+    /// A factor for each frequency in each row. They differ from `turn` to turn.
+    pub fn mask(&self, turn: usize, height: usize, width: usize) -> View<'_> {
+        let first = simd::LANES * usize::from(self.places[turn % TURNS]);
+        View::sliding(&self.masks[first..], height, width)
     }
 }
 
@@ -100,21 +105,23 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
+    /// Its height is a multiple of this.
+    pub const HEIGHT_UNIT: usize = 2 * simd::LANES;
+
     pub(super) fn new(n_columns: usize) -> Self {
         Self { slots: vec![0; n_columns], ..Self::default() }
     }
 
     /// Takes the rows `places` of `source`. Rows of no weight fill a short batch.
     pub(super) fn load(&mut self, source: &mut impl BatchSource, places: &[u32]) {
-        let height = places.len().next_multiple_of(2 * simd::LANES);
+        let height = places.len().next_multiple_of(Batch::HEIGHT_UNIT);
         source.load(places, height, self);
     }
 
     /// Leaves only the rows `kept`, and readies them for the gradient.
     pub(super) fn keep_rows(&mut self, kept: &[u32]) {
         if self.block.is_sparse {
-            let all = std::mem::take(&mut self.block.sparse);
-            kept.iter().for_each(|&row| self.block.sparse.push_slice(all.row(row as usize)));
+            self.block.sparse.keep_rows(kept);
             self.block.sparse.transpose(&mut self.slots, &mut self.columns, &mut self.by_column);
             self.by_column.values_mut().for_each(|z| *z = z.clamp(-FARTHEST, FARTHEST));
         } else {

@@ -1,7 +1,7 @@
 //! A slice of the frequencies, with their coefficients: what one thread updates alone.
 
 use super::{AdamConfig, Batch, BatchSource, ShardGradient, StepRate};
-use crate::simd::{self, Adam, Matrix};
+use crate::simd::{self, Adam, Matrix, View};
 
 /// Trained values, with the running mean and mean square of their gradient.
 #[derive(Debug, Clone)]
@@ -47,6 +47,7 @@ impl Parameter {
 #[derive(Debug, Default)]
 pub(super) struct Scratch {
     phases: Matrix,
+    terms: Matrix,
     gradient: Matrix,
     in_coefficients: Matrix,
 }
@@ -57,12 +58,13 @@ pub(super) struct Shard {
     pub coefficients: Parameter,
     /// The frequencies that are not padding.
     pub used: usize,
-    features: Matrix,
+    /// What the gradient needs of the batch: its features, or for a single score its phases.
+    waves: Matrix,
 }
 
 impl Shard {
     pub fn new(frequencies: Parameter, coefficients: Parameter, used: usize) -> Self {
-        Self { frequencies, coefficients, used, features: Matrix::default() }
+        Self { frequencies, coefficients, used, waves: Matrix::default() }
     }
 
     pub fn width(&self) -> usize {
@@ -73,33 +75,49 @@ impl Shard {
     pub fn forward(
         &mut self,
         batch: &Batch,
-        mask: &[f32],
+        mask: View,
         scratch: &mut Scratch,
         scores: &mut Matrix,
     ) {
-        batch.block.project(
-            0..batch.block.height(),
-            self.frequencies.values.view(),
-            &mut scratch.phases,
-        );
-        simd::rough_waves(&scratch.phases, mask, &mut self.features);
-        let (width, used) = (self.width(), self.used);
-        if used < width {
-            self.features
-                .values_mut()
-                .chunks_exact_mut(width)
-                .for_each(|half| half[used..].fill(0.0));
+        let (rows, frequencies) = (0..batch.block.height(), self.frequencies.values.view());
+        let coefficients = &self.coefficients.values;
+        if coefficients.height() == 1 {
+            batch.block.project(rows, frequencies, &mut self.waves);
+            simd::rough_terms(coefficients.values(), &mut scratch.terms);
+            simd::sum_rough_cosines(&self.waves, mask, &scratch.terms, scores);
+        } else {
+            batch.block.project(rows, frequencies, &mut scratch.phases);
+            simd::rough_waves(&scratch.phases, mask, &mut self.waves);
+            simd::dots(self.waves.view(), coefficients.view(), scores);
         }
-        simd::dots(self.features.view(), self.coefficients.values.view(), scores);
     }
 
-    /// Forgets the batch's rows, but for those that are `kept`.
-    pub fn keep_rows(&mut self, kept: &[u32]) {
-        self.features.keep_rows(kept);
+    /// Leaves in `scratch` the gradient in the phases of the rows `kept`, and in the coefficients.
+    pub fn differentiate(
+        &mut self,
+        errors: &Matrix,
+        kept: &[u32],
+        mask: View,
+        scratch: &mut Scratch,
+    ) {
+        let Scratch { phases, in_coefficients, .. } = scratch;
+        let coefficients = &self.coefficients.values;
+        if coefficients.height() == 1 {
+            let (kept, coefficients) = ((kept, errors.values()), coefficients.values());
+            simd::cosine_gradients(&self.waves, mask, kept, coefficients, phases, in_coefficients);
+        } else {
+            self.waves.keep_rows(kept);
+            let (errors, features) = (errors.view(), self.waves.view());
+            simd::phase_gradient(errors.transposed(), coefficients.view(), features, phases);
+            simd::product(errors, features, in_coefficients);
+        }
+        // Padding keeps coefficients of zero, and so has no part in the scores.
+        let halves = in_coefficients.values_mut().chunks_exact_mut(self.width());
+        halves.filter(|half| half.len() > self.used).for_each(|half| half[self.used..].fill(0.0));
     }
 
-    /// Takes a step on the frequencies and on the coefficients, from the batch's errors.
-    pub fn backward(
+    /// Takes a step on the frequencies and on the coefficients, from the gradients in `scratch`.
+    pub fn step(
         &mut self,
         batch: &Batch,
         source: &mut impl BatchSource,
@@ -109,17 +127,8 @@ impl Shard {
     ) {
         let frequency_step = rate.adam(config.frequency_rate, config.frequency_decay);
         let coefficient_step = rate.adam(config.coefficient_rate, config.coefficient_decay);
-        let Scratch { phases, gradient, in_coefficients } = scratch;
-        let errors = batch.errors.view();
-        simd::phase_gradient(
-            errors.transposed(),
-            self.coefficients.values.view(),
-            self.features.view(),
-            phases,
-        );
+        let Scratch { phases, gradient, in_coefficients, .. } = scratch;
         source.add_phase_gradient(phases, &self.frequencies.values);
-        simd::product(errors, self.features.view(), in_coefficients);
-
         if batch.block.is_sparse {
             // Only the columns in the batch move, which keeps the cost with the non-zeros.
             for (first, columns) in (0..).step_by(64).zip(batch.columns.chunks(64)) {

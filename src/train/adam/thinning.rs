@@ -1,14 +1,16 @@
 //! Which rows of a batch the gradient is taken from.
 //!
 //! Most of a step's work is in the gradient, and a row that is nearly right adds little to it. So a
-//! row whose error is below the batch's root mean square is kept with a chance in proportion to its
-//! error, and then counts for as many more. The gradient keeps its mean, and its variance grows by
-//! at most a quarter.
+//! row whose error is below a bar is kept with a chance in proportion to its error, and then counts
+//! for as many more. The bar is the batch's root mean square, or higher where that would keep too
+//! many. The gradient keeps its mean, and only its noise grows.
 
-use crate::simd::Matrix;
+use crate::simd::{self, Matrix};
 
+/// At most this many rows are kept, on average.
+const MOST_KEPT: f32 = 48.0;
 /// Chances are counted in this many parts, so that their sum is exact.
-const PARTS: u32 = 1 << 16;
+const PARTS: usize = 1 << 16;
 /// The golden ratio's share of those, whose multiples spread most evenly.
 const GOLDEN: usize = 40_503;
 
@@ -30,28 +32,27 @@ impl Thinning {
         for errors in errors.rows() {
             chances.iter_mut().zip(errors).for_each(|(sum, error)| *sum += error * error);
         }
-        let mean = chances.iter().sum::<f32>() / n_rows as f32;
-        // The largest error is always kept. So is every row where the mean is zero, or overflows.
-        let mean = if mean.is_finite() { mean } else { 0.0 };
-        chances.iter_mut().for_each(|square| *square = (*square / mean).sqrt().min(1.0));
+        let root_mean_square = (simd::sum(chances) / n_rows as f32).sqrt();
+        chances.iter_mut().for_each(|square| *square = square.sqrt());
+        let bar = root_mean_square.max(simd::sum(chances) / MOST_KEPT);
+        // Every row is kept where the errors are zero, or overflow.
+        let bar = if bar.is_finite() { bar } else { 0.0 };
+        chances.iter_mut().for_each(|size| *size = (*size / bar).min(1.0));
 
         // A row is kept each time that the sum of the chances passes a whole number.
-        let (mut sum, mut count) = (step.wrapping_mul(GOLDEN) as u32, 0);
+        let mut sum = step.wrapping_mul(GOLDEN) % PARTS;
         kept.resize(n_rows + 1, 0);
         for (row, chance) in (0..).zip(chances.iter()) {
-            sum = sum % PARTS + (chance * PARTS as f32) as u32;
-            kept[count] = row;
-            count += (sum / PARTS) as usize;
+            kept[sum / PARTS] = row;
+            // Adding 2²³ leaves the nearest whole number in the low bits.
+            sum += (chance * PARTS as f32 + 8_388_608.0).to_bits() as usize & 0x7F_FFFF;
         }
-        kept.truncate(count.max(1));
+        kept.truncate((sum / PARTS).max(1));
 
-        let (n_outputs, values) = (errors.height(), errors.values_mut());
-        for output in 0..n_outputs {
-            for (place, &row) in (output * kept.len()..).zip(kept.iter()) {
-                values[place] = values[output * n_rows + row as usize] / chances[row as usize];
-            }
+        for errors in errors.rows_mut() {
+            errors.iter_mut().zip(&*chances).for_each(|(error, chance)| *error /= chance.max(1e-9));
         }
-        errors.reshape(n_outputs, kept.len());
+        errors.keep_columns(kept);
     }
 }
 

@@ -8,7 +8,7 @@ use super::{AdamConfig, Batch, BatchSource, StepRate};
 use crate::context::Context;
 use crate::error::Result;
 use crate::objective::Objective;
-use crate::simd::Matrix;
+use crate::simd::{self, Matrix};
 
 /// What the threads share while they train on one segment of a run.
 pub(super) struct Worker<'a> {
@@ -44,8 +44,11 @@ impl Worker<'_> {
             self.context.check()?;
             let step = self.first_step + turn;
             batch.load(source, places);
+            let height = batch.block.height();
+            let mask =
+                |index, shard: &Shard| self.masks.mask(step * 67 + index, height, shard.width());
             for (index, shard) in (first..).zip(shards.iter_mut()) {
-                let mask = self.masks.mask(step * 67 + index, batch.block.height() * shard.width());
+                let mask = mask(index, shard);
                 let forward = |out: &mut Matrix| shard.forward(&batch, mask, &mut scratch, out);
                 self.all_reduce.post(index, turn, forward);
                 source.add_waves(&shard.frequencies.values, &shard.coefficients.values);
@@ -59,16 +62,21 @@ impl Worker<'_> {
             }
             self.objective.differentiate(errors, outcomes, config.smoothing);
             for (sum, errors) in intercept_gradient.values_mut().iter_mut().zip(errors.rows()) {
-                *sum = errors.iter().sum();
+                *sum = simd::sum(errors);
             }
             thinning.apply(errors, step);
             batch.keep_rows(&thinning.kept);
             source.keep_rows(&thinning.kept);
 
             let rate = (self.rate)(step);
-            for shard in shards.iter_mut().rev() {
-                shard.keep_rows(&thinning.kept);
-                shard.backward(&batch, source, config, rate, &mut scratch);
+            for (index, shard) in (first..first + shards.len()).zip(shards.iter_mut()).rev() {
+                shard.differentiate(
+                    &batch.errors,
+                    &thinning.kept,
+                    mask(index, shard),
+                    &mut scratch,
+                );
+                shard.step(&batch, source, config, rate, &mut scratch);
             }
             source.update(&batch.errors, rate);
             intercept.update(rate.adam(config.intercept_rate, 0.0), &intercept_gradient);

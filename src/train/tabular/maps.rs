@@ -78,10 +78,11 @@ impl<'a> MapTrainer<'a> {
         seed: Seed,
     ) -> Self {
         let (width, mut generator) = (inputs.width(), seed.generator());
-        let n_noises = if config.noise > 0.0 { NOISE_PLACES + batch * width } else { 0 };
         let reach = 3.0_f32.sqrt() * config.noise;
         let (tables, sums) = (inputs.side_by_side(grids), additive.summed(grids));
         let (anchor, zeros) = (anchor.side_by_side(grids), sums.zeros_like(|_| false));
+        let n_noises =
+            NOISE_PLACES + 4 * (batch.next_multiple_of(Batch::HEIGHT_UNIT) + tables.strips().len());
         let gain_gradient = Matrix::zeros(1, simd::padded(width));
         Self {
             inputs: TableTrainer::new(tables, anchor, grids, config.inputs, |field| learns[field])
@@ -89,7 +90,7 @@ impl<'a> MapTrainer<'a> {
             slopes: SlopeTerm::new(&inputs, grids),
             additive: TableTrainer::new(sums, zeros, grids, config.additive, |_| true),
             gains: Parameter::new(Matrix::from_fn(1, simd::padded(width), |_, _| 1.0)),
-            noise: (0..n_noises).map(|_| generator.random_range(-reach..reach)).collect(),
+            noise: (0..n_noises).map(|_| reach * generator.random_range(-1.0..1.0)).collect(),
             shapes: [inputs, additive],
             frozen: (0..).zip(&learns).filter(|(_, learns)| !**learns).map(|(at, _)| at).collect(),
             grids,
@@ -127,10 +128,8 @@ impl BatchSource for MappedRows<'_, '_> {
             return look_up_sparse(&inputs.tables, &step.sparse_positions, &mut block.sparse);
         }
         simd::split_positions(&block.dense, &mut step.cells);
-        simd::look_up(&inputs.tables, &step.cells, &mut block.dense);
-        let gains = &gains.values.values()[..block.dense.width()];
-        let noise = noise.get(generator.random_range(0..NOISE_PLACES)..);
-        simd::scale_columns(block.dense.values_mut(), gains, noise);
+        let noise = noise[generator.random_range(0..NOISE_PLACES)..].as_chunks().0;
+        simd::look_up(&inputs.tables, &step.cells, gains.values.values(), noise, &mut block.dense);
         whitening.inspect(|whitening| whitening.apply(&mut block.dense));
         step.z_gradient.reshape(0, 0);
         self.maps.slopes.load(&block.dense);

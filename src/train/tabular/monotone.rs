@@ -150,8 +150,7 @@ impl SlopeTerm {
     }
 
     pub fn keep_rows(&mut self, kept: &[u32]) {
-        let value = |at: usize, place: usize| self.values.row(at)[kept[place] as usize];
-        self.values = Matrix::from_fn(self.coordinates.len(), kept.len(), value);
+        self.values.keep_columns(kept);
     }
 
     /// Adds the gradient that passes through L to that of a shard.
