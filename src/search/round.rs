@@ -47,7 +47,7 @@ impl<'a> Search<'a> {
             (round >= FIRST_KEPT_ROUND).then(|| candidate.draw(problem, context)).transpose()
         })?;
         let is_examined = problem.kernel.encoding.n_columns() <= relevance::MOST_COLUMNS;
-        let train = |Job { candidate, place, fold, .. }: Job<Candidate>| {
+        let train = |Job { candidate, place, fold }: Job<Candidate>| {
             let sample = samples[place].clone();
             let weights = self.train(candidate, sample.as_ref(), 0, fold, context)?;
             let (scored, is_kept) = (weights.score(&fold.held, context)?, sample.is_some());

@@ -67,8 +67,12 @@ impl Passes {
 
     /// Hands out the visits in segments of about `stretch` or fewer.
     pub fn segments(mut self, stretch: usize) -> impl Iterator<Item = Vec<u32>> {
-        let length = stretch.clamp(1, LOADED_SEGMENT).next_multiple_of(SEGMENT_UNIT);
-        std::iter::from_fn(move || self.take(length))
+        std::iter::from_fn(move || self.segment(stretch))
+    }
+
+    /// The next of its [`segments`](Self::segments).
+    pub fn segment(&mut self, stretch: usize) -> Option<Vec<u32>> {
+        self.take(stretch.clamp(1, LOADED_SEGMENT).next_multiple_of(SEGMENT_UNIT))
     }
 
     /// The next `count` visits, or those that are left.

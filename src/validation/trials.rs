@@ -22,7 +22,6 @@ pub(crate) struct Job<'a, C> {
     /// Its place among the candidates.
     pub place: usize,
     pub fold: &'a Fold,
-    pub fold_number: usize,
 }
 
 /// What a candidate's runs gave.
@@ -76,10 +75,20 @@ impl Folds {
         train: impl Fn(Job<C>) -> Result<(Scored, Option<M>)> + Sync,
     ) -> Result<Vec<Outcome<C, M>>> {
         let jobs = candidates.iter().enumerate().flat_map(|(place, candidate)| {
-            let job = move |(fold_number, fold)| Job { candidate, place, fold, fold_number };
-            self.folds.iter().enumerate().map(job)
+            let job = move |fold| Job { candidate, place, fold };
+            self.folds.iter().map(job)
         });
-        let mut runs = context.map_in_turn(jobs, train)?;
+        self.judge(judge, candidates, context.map_in_turn(jobs, train)?, context)
+    }
+
+    /// Judges `candidates` by their `runs`: for each in turn, one on every fold.
+    pub fn judge<C: Clone + Send + Sync, M: Send>(
+        &self,
+        judge: Judge,
+        candidates: &[C],
+        mut runs: Vec<(Scored, Option<M>)>,
+        context: &Context,
+    ) -> Result<Vec<Outcome<C, M>>> {
         context.map(
             candidates.iter().zip(runs.chunks_mut(self.folds.len())),
             |(candidate, runs)| {

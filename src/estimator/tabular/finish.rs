@@ -55,7 +55,7 @@ pub(super) fn finish<'a>(
     })?;
     jobs[0].measure(pass.len());
     let visits = match is_pooled {
-        true => Visits::Loaded { table: &problem.pooled, pass },
+        true => Visits::Loaded { table: &problem.pooled, passes: std::slice::from_ref(pass) },
         false => Visits::Raw { feed, pass, replay: None },
     };
     let report = |share: f64| context.report(|progress| progress.fraction += share);

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::model::Scorer;
 use crate::train::adam::Schedule;
 use crate::train::tabular::{Job, TabularProblem, Visits, train_together};
-use crate::validation::{self, Folds, Holdout, Judge, find_copies};
+use crate::validation::{Folds, Holdout, Judge, find_copies};
 
 /// A candidate's settings and its held-out results, as the user sees them.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -78,21 +78,24 @@ impl<'a> Trials<'a> {
         let (factory, context, problem) = (self.factory, self.context, self.factory.problem);
         let count = candidates.first().map_or(0, |candidate| candidate.count);
         problem.require_room(candidates.len() * self.folds.folds.len(), count)?;
-        let train = |run: validation::Job<Candidate>| {
-            let seed = problem.seed(TabularProblem::TRIALS).child(self.log.len() + run.place);
-            let seed = seed.child(run.fold_number);
-            let member = factory.start(run.candidate, self.ranks.as_deref(), seed, context)?;
-            let mut jobs = [Job::new(member, run.candidate.visits, Schedule::annealed(1.0))];
-            let visits =
-                Visits::Loaded { table: &problem.pooled, pass: &self.passes[run.fold_number] };
-            train_together(&mut jobs, visits, seed.child(0), context, &drop)?;
-            let [Job { mut member, .. }] = jobs;
-            problem.shuffled.iter().for_each(|rows| rows.centre(&mut member, problem.encoder));
-            let scorer = Scorer::new(&member.ensemble(), problem.encoder);
-            let scored = scorer.score_table(&run.fold.held, context)?;
-            Ok((scored, Some(member)))
-        };
-        let mut outcomes = self.folds.run(self.judge(), candidates, context, train)?;
+        let (n_folds, seed) =
+            (self.folds.folds.len(), problem.seed(TabularProblem::TRIALS).child(self.log.len()));
+        let mut jobs = context.map(0..candidates.len() * n_folds, |number| {
+            let (candidate, seed) = (&candidates[number / n_folds], seed.child(1 + number));
+            let member = factory.start(candidate, self.ranks.as_deref(), seed, context)?;
+            Ok(Job::new(member, candidate.visits, Schedule::annealed(1.0)))
+        })?;
+        let visits = Visits::Loaded { table: &problem.pooled, passes: &self.passes[..n_folds] };
+        train_together(&mut jobs, visits, seed.child(0), context, &drop)?;
+        let runs = context.map(
+            jobs.into_iter().zip(self.folds.folds.iter().cycle()),
+            |(Job { mut member, .. }, fold)| {
+                problem.shuffled.iter().for_each(|rows| rows.centre(&mut member, problem.encoder));
+                let scorer = Scorer::new(&member.ensemble(), problem.encoder);
+                Ok((scorer.score_table(&fold.held, context)?, Some(member)))
+            },
+        )?;
+        let mut outcomes = self.folds.judge(self.judge(), candidates, runs, context)?;
         for outcome in &mut outcomes {
             let Candidate { preset, count, n_fields, visits, .. } = outcome.candidate;
             let trial = TabularTrial {

@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use super::MemberTrainer;
 use super::maps::MappedRows;
+use super::sharing::share;
 use super::state::MemberWeights;
 use crate::context::Context;
 use crate::encode::{Feed, Table};
@@ -15,6 +16,9 @@ use crate::train::{Curve, Passes};
 /// Values in a segment of rows that are not held whole.
 const SEGMENT_VALUES: usize = 1 << 19;
 
+/// A thread may hand a run to another after this many steps.
+const SLICE_STEPS: usize = 48;
+
 /// A running mean takes in the weights after this many steps.
 const AVERAGING_STEPS: usize = 16;
 
@@ -22,8 +26,8 @@ const AVERAGING_STEPS: usize = 16;
 #[derive(Debug, Clone, Copy)]
 #[allow(clippy::large_enum_variant, reason = "a run has one")]
 pub(crate) enum Visits<'a> {
-    /// Places in a table whose rows are in a random order.
-    Loaded { table: &'a Table, pass: &'a [u32] },
+    /// Places in a table whose rows are in a random order. The jobs take the `passes` in turn.
+    Loaded { table: &'a Table, passes: &'a [Vec<u32>] },
     /// Rows that are read a segment at a time. With `replay`, each segment is mixed with as many
     /// random visits of that.
     Raw { feed: Feed<'a>, pass: &'a [u32], replay: Option<(Feed<'a>, &'a [u32])> },
@@ -60,14 +64,8 @@ impl<'a> Job<'a> {
         self.member.adam.steps - self.first_step
     }
 
-    /// Takes a step on each batch of the `order` of `table`. `report` hears how many visits.
-    fn train(
-        &mut self,
-        table: &Table,
-        order: Passes,
-        context: &Context,
-        report: &dyn Fn(usize),
-    ) -> Result<()> {
+    /// Takes a step on each batch of the next slice of the `order` of `table`. Returns its visits.
+    fn advance(&mut self, table: &Table, order: &mut Passes, context: &Context) -> Result<usize> {
         let (batch, first, schedule) =
             (self.member.adam.config.batch, self.first_step, self.schedule);
         let n_steps = self.visits.div_ceil(batch);
@@ -77,19 +75,17 @@ impl<'a> Job<'a> {
             (None, Some(curve)) => curve.stretch(),
             (None, None) => usize::MAX,
         };
-        for order in order.segments(stretch) {
-            let MemberTrainer { adam, maps, shift, .. } = &mut self.member;
-            let rows = &mut MappedRows { maps, positions: table, shift };
-            let loss = adam.train(rows, &order, &rate, context)?;
-            if let Some((average, horizon)) = &mut self.average {
-                let share = order.len() as f32 / batch as f32 / *horizon;
-                average.approach(&self.member.weights(), share.min(1.0));
-            }
-            self.curve.iter_mut().for_each(|curve| curve.record(order.len(), loss));
-            self.done += order.len();
-            report(order.len());
+        let order = order.segment(stretch.min(SLICE_STEPS * batch)).unwrap_or_default();
+        let MemberTrainer { adam, maps, shift, .. } = &mut self.member;
+        let rows = &mut MappedRows { maps, positions: table, shift };
+        let loss = adam.train(rows, &order, &rate, context)?;
+        if let Some((average, horizon)) = &mut self.average {
+            let share = order.len() as f32 / batch as f32 / *horizon;
+            average.approach(&self.member.weights(), share.min(1.0));
         }
-        Ok(())
+        self.curve.iter_mut().for_each(|curve| curve.record(order.len(), loss));
+        self.done += order.len();
+        Ok(order.len())
     }
 }
 
@@ -104,21 +100,21 @@ pub(crate) fn train_together(
 ) -> Result<()> {
     let total: usize = jobs.iter().map(|job| job.visits).sum();
     let longest = jobs.iter().map(|job| job.visits).max().unwrap_or(0);
-    let mut jobs = Vec::from_iter(jobs.iter_mut().enumerate());
-    // The longest go first, so that the threads finish together.
-    jobs.sort_by_key(|(_, job)| std::cmp::Reverse(job.visits * job.member.size));
-    let mut train = |table: &Table, order: &(dyn Fn(usize, usize) -> Passes + Sync)| {
-        let run = |(number, job): &mut (usize, &mut Job)| {
-            let report = |visits: usize| report(visits as f64 / total as f64);
-            job.train(table, order(*number, job.visits - job.done), context, &report)
+    let mut train = |table: &Table, order: &dyn Fn(usize, usize) -> Passes| {
+        let runs = jobs
+            .iter_mut()
+            .enumerate()
+            .map(|(number, job)| (order(number, job.visits - job.done), job));
+        let advance = |(order, job): &mut (Passes, &mut Job)| {
+            job.advance(table, order, context).map(|visits| report(visits as f64 / total as f64))
         };
-        context.map_in_turn(&mut jobs, run).map(drop)
+        share(runs.collect(), |(order, job)| order.remaining() * job.member.size, advance, context)
     };
     let (feed, pass, replay) = match visits {
         Visits::Raw { feed, pass, replay } => (feed, pass, replay),
-        Visits::Loaded { table, pass } => {
+        Visits::Loaded { table, passes } => {
             return train(table, &|number, left| {
-                Passes::over_pool(pass.to_vec(), left, seed.child(number))
+                Passes::over_pool(passes[number % passes.len()].clone(), left, seed.child(number))
             });
         }
     };

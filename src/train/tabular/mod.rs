@@ -5,6 +5,7 @@ mod jobs;
 pub(crate) mod maps;
 mod monotone;
 mod problem;
+mod sharing;
 pub(crate) mod state;
 pub(crate) mod tables;
 
