@@ -76,8 +76,8 @@ impl Loss {
         if let Some(&first) = codes.first() {
             context.warn(format!(
                 "{input} has {} in {} of its rows (first at row {first}), far beyond its other \
-                 values. That is taken for a code of a missing value, and those rows are set aside. \
-                 If it is real, give {input} in another unit",
+                 values. That is taken for a code of a missing value, and those rows are set \
+                 aside. If it is real, give {input} in another unit",
                 targets.value(first),
                 codes.len()
             ));

@@ -203,7 +203,7 @@ unsafe fn interpolate<S: Simd>(
 
 kernel!(
     /// Writes each row's lookups side by side. Each output is multiplied by its gain, if there are
-    /// `gains`, and has some of the `noise` added: a quad for each row, and one more for each strip.
+    /// `gains`, and has some of the `noise` added, which has a quad for each row and each strip.
     ///
     /// The strips must be in order of output: what one writes past its lanes, the next overwrites.
     pub fn look_up<S: Simd>(
@@ -251,7 +251,7 @@ kernel!(
         assert!(cells.n_fields >= tables.by_field.len() && scores.width() == cells.height());
         for strips in tables.strips.chunk_by(|a, b| a.output == b.output) {
             for first in (0..cells.height()).step_by(4) {
-                // Four rows' lookups do not wait for one another. The last stands in for those past it.
+                // Four rows do not wait for one another. The last stands in for those past it.
                 let rows = [0, 1, 2, 3].map(|i| (first + i).min(cells.height() - 1));
                 let mut sums = [f32x4::splat(simd, 0.0); 4];
                 for &strip in strips {
@@ -277,19 +277,17 @@ kernel!(
     pub fn scatter<S: Simd>(simd: S, gradient: &mut Matrix, cells: &Cells, sums: &mut Tables) {
         let (height, width) = (gradient.height(), gradient.width());
         assert!(cells.n_fields >= sums.by_field.len() && width >= sums.width.max(1));
+        assert!(cells.height() <= height);
         gradient.reshape(height + 4, width);
         gradient.values_mut()[height * width..].fill(0.0);
-        assert!(cells.height() <= height);
         let (values, n_rows, cells) = (gradient.values(), cells.height(), cells.view());
         for &strip in &sums.strips {
             let quads = &mut sums.quads[strip.start as usize..];
             for i in 0..n_rows {
                 // SAFETY: the shapes are checked above, and the invariant holds.
                 unsafe {
-                    let ((at, share), from) = (
-                        cells.get(i, strip.field(), strip.last),
-                        i * width + strip.output as usize,
-                    );
+                    let (at, share) = cells.get(i, strip.field(), strip.last);
+                    let from = i * width + strip.output as usize;
                     let whole = f32x4::from_slice(simd, values.get_unchecked(from..from + 4));
                     for (at, part) in [(at, whole - whole * share), (at + 1, whole * share)] {
                         let sum = quads.get_unchecked_mut(at);

@@ -104,8 +104,8 @@ kernel!(
 );
 
 kernel!(
-    /// Adds the `terms` at the phases `z · frequencies`, which never leave the
-    /// registers. Each row's part of `totals` is [`LANES`] values, whose sum is its score.
+    /// Adds the `terms` at the phases `z · frequencies`, which never leave the registers. Each
+    /// row's part of `totals` is [`LANES`] values, whose sum is its score.
     pub fn add_cosines<S: Simd>(
         simd: S,
         z: Columns,
@@ -140,7 +140,8 @@ kernel!(
                     let amplitude = terms.vector(simd, 1, j + v * lanes::<S>());
                     for r in 0..R {
                         let at = (i + r) * LANES;
-                        let total = S::f32s::from_slice(simd, totals.get_unchecked(at..at + lanes::<S>()));
+                        let total = totals.get_unchecked(at..at + lanes::<S>());
+                        let total = S::f32s::from_slice(simd, total);
                         write::<S>(waves[r].mul_add(amplitude, total), totals, at);
                     }
                 }
@@ -195,11 +196,9 @@ kernel!(
     ) {
         let (width, (kept, errors)) = (phases.width(), kept);
         assert!([coefficients.len() / 2, mask.width] == [width; 2] && mask.has_vector_rows());
+        assert!(kept.iter().all(|&row| (row as usize) < mask.height.min(phases.height())));
         in_phases.reshape(kept.len(), width);
         in_coefficients.reshape(1, 2 * width);
-        assert!(
-            mask.height == phases.height() && kept.iter().all(|&row| (row as usize) < mask.height)
-        );
         let (phases, coefficients) = (phases.view(), View::new(coefficients, 2, width));
         let (in_phases, in_coefficients) = (in_phases.values_mut(), in_coefficients.values_mut());
         for j in (0..width).step_by(LANES) {

@@ -80,7 +80,8 @@ pub(super) fn many_registers<S: Simd>() -> bool {
 /// Runs `$body` on tiles of `$R` rows by `$V` vectors that cover a product of this height and
 /// width. (`$i`, `$j`) is a tile's start.
 macro_rules! product_tiles {
-    ($S:ty, $i:ident in $height:expr, $j:ident in $width:expr, $R:ident, $V:ident => $body:expr) => {
+    ($S:ty, $i:ident in $height:expr, $j:ident in $width:expr,
+        $R:ident, $V:ident => $body:expr) => {
         tiles!($i in $height, 1, $R in [6, 4, 2, 1] => if $R == 1 {
             tiles!($j in $width, lanes::<$S>(), $V in [8, 2, 1] => $body)
         } else if $R == 2 || many_registers::<$S>() {

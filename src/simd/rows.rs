@@ -76,7 +76,7 @@ kernel!(
         for i in (0..stride).step_by(4) {
             for j in (0..width).step_by(4) {
                 let mut square = [f32x4::splat(simd, 0.0); 4];
-                // SAFETY: the square lies inside the padded shape, and only rows that exist are read.
+                // SAFETY: the square lies inside `out`, and only rows that exist are read.
                 unsafe {
                     for (row, quad) in (i..).zip(&mut square) {
                         if row < height {

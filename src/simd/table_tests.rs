@@ -233,8 +233,9 @@ proptest! {
 
     #[test]
     fn matrices_transpose_and_keep_their_parts(height in 1..23usize, seed: u64) {
-        let (whole, mut out) = (random(height, 2 * LANES, seed), Matrix::default());
+        let whole = random(height, 2 * LANES, seed);
         on_every_level(|| {
+            let mut out = Matrix::default();
             transpose(&whole, &mut out);
             let expected = |m, i| if i < height { at(&whole, i, m) } else { 0.0 };
             assert_matches(&out, (2 * LANES, padded(height)), 0.0, expected);

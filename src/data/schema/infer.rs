@@ -84,7 +84,7 @@ impl<'a> Sample<'a> {
     }
 
     /// Whether every cell of text that is no gap passes `test`, which also hears how many rows
-    /// the cell stands for. The cells are those `counted`, if given. It stops at the first that fails.
+    /// the cell stands for. It reads any that are `counted`, and stops at the first that fails.
     fn all_text(
         &self,
         counted: Option<&LevelCounts>,

@@ -1,8 +1,8 @@
 //! Sharing a few long runs among threads, so that they finish together.
 //!
 //! Three equal runs would leave one of two threads idle for a third of the time. So a thread hands
-//! its run back, between two slices, once a waiting one has a whole thread's share of the work left.
-//! A run's slices stay in order, and its result does not depend on who takes them.
+//! its run back, between two slices, once a waiting one has a whole thread's share of the work
+//! left. A run's slices stay in order, and its result does not depend on who takes them.
 
 use std::sync::{Mutex, PoisonError};
 
