@@ -99,15 +99,13 @@ pub(super) fn quantiles(mut points: Vec<(f32, f64)>, levels: &[f64]) -> Vec<f32>
     levels.iter().map(|level| points[place(level).min(points.len() - 1)].0).collect()
 }
 
-/// Shifts each score until its level's share of the targets lies below it, and returns the shifts.
-pub(super) fn cover(scored: &mut Scored, levels: &[f64]) -> Vec<f32> {
+/// What each score needs added for its level's share of the targets to lie below it.
+pub(super) fn misses(scored: &Scored, levels: &[f64]) -> Vec<f32> {
     let offset = |(output, &level): (usize, &f64)| {
         let errors = scored.rows().map(|row| (row.target - row.scores[output], row.weight));
         quantiles(errors.collect(), &[level])[0]
     };
-    let offsets = Vec::from_iter(levels.iter().enumerate().map(offset));
-    scored.shift(&offsets);
-    offsets
+    levels.iter().enumerate().map(offset).collect()
 }
 
 /// What a stream knows of its temperature, besides the value.

@@ -100,7 +100,11 @@ impl Objective {
             None if lost_shares => {
                 calibrate::recenter(scored, &Vec::from_iter(shares(self.totals())))
             }
-            Some(Formula::Pinball { levels }) => calibrate::cover(scored, levels),
+            Some(Formula::Pinball { levels }) => {
+                let offsets = calibrate::misses(scored, levels);
+                scored.shift(&offsets);
+                offsets
+            }
             _ => Vec::new(),
         }
     }

@@ -1,9 +1,9 @@
-//! Making a regression's predictions add up to its targets.
+//! A regression's final level: a mean adds up to the targets, and a median has half of them below.
 //!
-//! The best model of a mean does so by itself. Adam only comes near: it steps no further for a
-//! rare, large target than for many small ones.
+//! The best model does so by itself. Adam only comes near: it steps no further for a rare, large
+//! target than for many small ones, and each run ends at a slightly different level.
 
-use super::{Formula, Objective, Scored};
+use super::{Formula, Objective, Scored, calibrate};
 use crate::data::Targets;
 use crate::encode::TargetScale;
 
@@ -20,14 +20,6 @@ pub(crate) struct Total {
 }
 
 impl Total {
-    /// The rows that the predictions' mean is measured on. More are needed where the targets are
-    /// amounts that vary by more than their mean, since the total must be right to about 1%.
-    pub fn sample_size(targets: &Targets, ids: &[u32]) -> usize {
-        let moments = TargetScale::robust(targets, ids).by_moments(targets, ids);
-        let are_amounts = targets.range(ids).is_some_and(|[low, _]| low >= 0.0);
-        if are_amounts && moments.scale > moments.offset { 1 << 15 } else { 1 << 12 }
-    }
-
     pub fn of(targets: &Targets, ids: &[u32], bounds: Option<[f64; 2]>) -> Self {
         Self { mean: TargetScale::robust(targets, ids).by_moments(targets, ids).offset, bounds }
     }
@@ -39,8 +31,33 @@ impl Objective {
         self.loss().is_some_and(|loss| loss.estimates_mean())
     }
 
-    /// What the score needs added to give `total`, from a uniform `sample` of the training rows.
-    pub fn total_offset(&self, sample: &Scored, scale: TargetScale, total: Total) -> f32 {
+    /// Whether its level is set on the training rows. Quantiles keep the levels that `given` rows,
+    /// such as later ones, have set.
+    pub fn is_levelled(&self, given: bool) -> bool {
+        self.keeps_total() || !given && matches!(self.formula(), Some(Formula::Pinball { .. }))
+    }
+
+    /// The rows that the level is measured on. It must be right to about 1%, which takes more for a
+    /// median, and for amounts that vary by more than their mean.
+    pub fn level_rows(&self, targets: &Targets, ids: &[u32]) -> usize {
+        let moments = TargetScale::robust(targets, ids).by_moments(targets, ids);
+        let are_amounts = targets.range(ids).is_some_and(|[low, _]| low >= 0.0);
+        let are_wild = are_amounts && moments.scale > moments.offset;
+        if are_wild || !self.keeps_total() { 1 << 15 } else { 1 << 12 }
+    }
+
+    /// What each score needs added, from a uniform `sample` of the training rows.
+    pub fn level_offsets(&self, sample: &Scored, scale: TargetScale, total: Total) -> Vec<f32> {
+        let Some(Formula::Pinball { levels }) = self.formula() else {
+            return vec![self.total_offset(sample, scale, total)];
+        };
+        // Overfitting draws the outer levels inwards, so those go by the held-out rows alone.
+        let trust = |level: &f64| (2.0 * level.min(1.0 - level)).powi(2) as f32;
+        let misses = calibrate::misses(sample, levels);
+        misses.iter().zip(levels).map(|(miss, level)| miss * trust(level)).collect()
+    }
+
+    fn total_offset(&self, sample: &Scored, scale: TargetScale, total: Total) -> f32 {
         let is_log = matches!(self.formula(), Some(Formula::Deviance { .. }));
         let standard = |y: f64| f64::from(scale.encode(y));
         let [low, high] = total.bounds.map_or([f64::MIN, f64::MAX], |bounds| bounds.map(standard));

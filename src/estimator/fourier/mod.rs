@@ -101,12 +101,14 @@ impl Parameters {
             Some(candidate) => finish::fixed(&selected, &candidate, context)?,
             None => finish::refined(&selected, outcome.refined, context)?,
         };
-        if self.fit_intercept && selected.objective.keeps_total() {
+        if self.fit_intercept
+            && selected.objective.is_levelled(selected.examples.validation.is_some())
+        {
             let (targets, scale) = (&selected.examples.targets, selected.kernel.encoding.target);
-            let rows = selected.subsample(Total::sample_size(targets, &selected.ids));
+            let rows = selected.subsample(selected.objective.level_rows(targets, &selected.ids));
             let sample = trained.weights.score_rows(selected.feed(), &rows, context)?;
             let total = Total::of(targets, &selected.ids, None);
-            trained.weights.shift(&[selected.objective.total_offset(&sample, scale, total)], 1.0);
+            trained.weights.shift(&selected.objective.level_offsets(&sample, scale, total), 1.0);
         }
         match &span {
             Some(span) => trained.lift(span, &selected, &problem, context)?,

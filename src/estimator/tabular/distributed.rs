@@ -174,7 +174,7 @@ impl TabularCheckpoint {
         fit.shift(&pilot.state.later_offsets);
         if self.objective.keeps_total() {
             let total = Total { mean: table.mean, bounds: self.bounds };
-            fit.keep_total(frame, &targets, ids, total, context)?;
+            fit.set_level(frame, &targets, ids, total, context)?;
         }
         fit.shrink(table.probe, context)?;
         fit.validate().map(|()| fit)

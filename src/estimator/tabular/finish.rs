@@ -84,10 +84,10 @@ pub(super) fn finish<'a>(
         curve,
         state: TabularState::new(problem, records, findings.tolerance, &offsets),
     };
-    if objective.keeps_total() {
-        let count = Total::sample_size(targets, problem.ids).min(problem.pool.len());
+    if objective.is_levelled(findings.are_rows_given) {
+        let count = objective.level_rows(targets, problem.ids).min(problem.pool.len());
         let total = Total::of(targets, problem.ids, bounds);
-        fit.keep_total(frame, targets, &problem.pool[..count], total, context)?;
+        fit.set_level(frame, targets, &problem.pool[..count], total, context)?;
     }
     Ok(fit)
 }

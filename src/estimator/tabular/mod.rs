@@ -135,8 +135,8 @@ impl TabularParameters {
 }
 
 impl TabularFit {
-    /// Shifts a regression's scores until they give `total`, judged on the random rows `ids`.
-    fn keep_total(
+    /// Shifts a regression's scores to their final level, judged on the random rows `ids`.
+    fn set_level(
         &mut self,
         frame: &Frame,
         targets: &Targets,
@@ -146,7 +146,7 @@ impl TabularFit {
     ) -> Result<()> {
         let TabularState { objective, target, .. } = &self.state;
         let sample = self.model.score_rows(frame, (targets, *target), ids, context)?;
-        self.shift(&[objective.total_offset(&sample, *target, total)]);
+        self.shift(&objective.level_offsets(&sample, *target, total));
         Ok(())
     }
 

@@ -102,6 +102,8 @@ pub(crate) struct Findings {
     pub tolerance: Option<f64>,
     /// See [`Folds`](crate::validation::Folds).
     pub independent_share: f64,
+    /// Whether they were later rows, or the user's own.
+    pub are_rows_given: bool,
     pub log: Vec<TabularTrial>,
 }
 
@@ -223,10 +225,17 @@ impl<'a> Search<'a> {
             .map(|_| Pick { candidate, started: None, offsets: Vec::new() })
             .collect();
         let (Trials { ranks, log, folds, .. }, tolerance) = (self.trials, None);
-        let independent_share = folds.independent_share;
+        let (independent_share, are_rows_given) = (folds.independent_share, folds.is_given());
         Plan {
             picks,
-            findings: Findings { ranks, temperature: 1.0, tolerance, independent_share, log },
+            findings: Findings {
+                ranks,
+                temperature: 1.0,
+                tolerance,
+                independent_share,
+                are_rows_given,
+                log,
+            },
         }
     }
 
@@ -243,14 +252,14 @@ impl<'a> Search<'a> {
         let blend = Blend::select(&outcomes, count, problem.objective, self.trials.context)?;
         let mean = self.trials.judge().outcome::<_, ()>((), blend.scored(&outcomes));
         let Trials { ranks, mut log, folds, .. } = self.trials;
-        let independent_share = folds.independent_share;
+        let (independent_share, are_rows_given) = (folds.independent_share, folds.is_given());
         let temperature = FINAL_TEMPERATURE.powf(independent_share) * mean.score.temperature;
         let share = (PRUNED_ROWS / problem.ids.len() as f64).min(1.0);
         let tolerance =
             Some(share * problem.objective.pruning_tolerance(&mean.scored, temperature));
         // Averaging mends neither lost shares of the classes, nor given rows that are unlike the
         // training ones.
-        let is_narrowed = problem.shuffled.is_none() && !folds.is_given();
+        let is_narrowed = problem.shuffled.is_none() && !are_rows_given;
         let kept = if is_narrowed { FINAL_OFFSET.powf(independent_share as f32) } else { 1.0 };
         // Given passes are taken on all the rows. On a table that is longer than the run, a fresh
         // member gets weaker priors.
@@ -269,7 +278,8 @@ impl<'a> Search<'a> {
             }
         };
         let picks = blend.picks.iter().cycle().take(n_members).map(pick).collect();
-        let findings = Findings { ranks, temperature, tolerance, independent_share, log };
+        let findings =
+            Findings { ranks, temperature, tolerance, independent_share, are_rows_given, log };
         Ok(Plan { picks, findings })
     }
 }

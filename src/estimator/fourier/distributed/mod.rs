@@ -87,7 +87,7 @@ impl FourierCheckpoint {
         {
             let total = Total { mean: table.mean, bounds: None };
             weights
-                .shift(&[state.objective.total_offset(&scored, state.encoding.target, total)], 1.0);
+                .shift(&state.objective.level_offsets(&scored, state.encoding.target, total), 1.0);
         }
         self.set_model(weights, temperature)?;
         self.state.background.clone_from(&pilot.state.background);
