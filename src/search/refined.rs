@@ -22,7 +22,7 @@ const MOST_PRICED_ROWS: usize = 500_000;
 /// Presets within this many standard errors of the best tie with it.
 const TIE_ERRORS: f64 = 2.0;
 /// Columns are dropped only where they hold this share of the variance, and then only for a
-/// gain of this many standard errors: the rows that evaluate the choice have also made it.
+/// gain of up to this many standard errors: the rows that evaluate the choice have also made it.
 const LEAST_DROPPED: f64 = 0.2;
 const DROPPING_ERRORS: f64 = 2.5;
 /// On a table of fewer rows, models are averaged up to this many frequencies in all.
@@ -282,6 +282,9 @@ impl Search<'_> {
         // With fewer columns to overfit, a sharper preset may now be best.
         let level = leader.candidate.preset.level.min(Preset::N_LEVELS - 2);
         let ranked = selected.try_briefly((level..=level + 1).map(Preset::soft), log, context)?;
-        Ok(ranked[0].score.leads(&leader.score, DROPPING_ERRORS).then_some(selected))
+        // The best of n chances lies about √(2 ln n) standard errors out.
+        let n_choices = 1 + needed.iter().filter(|&&is_needed| !is_needed).count();
+        let errors = (2.0 * (n_choices as f64).ln()).sqrt().min(DROPPING_ERRORS);
+        Ok(ranked[0].score.leads(&leader.score, errors).then_some(selected))
     }
 }
