@@ -45,7 +45,7 @@ def test_a_classifier_gives_its_labels_and_probabilities(board):
 def test_a_model_beyond_an_avrs_pointers_does_not_compile(board):
     # No single array is too large.
     X, y = curved(100, n_columns=30)
-    model = TabularRFRegressor(128, n_members=10, max_iter=1, n_jobs=1, random_state=0).fit(X, y)
+    model = TabularRFRegressor(128, n_members=16, max_iter=1, n_jobs=1, random_state=0).fit(X, y)
     with pytest.raises(RuntimeError, match="pass the 64 kB that an AVR can address"):
         board.run(to_c(model), "0", X[:1])
 
