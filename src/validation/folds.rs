@@ -11,6 +11,9 @@ use crate::random::Seed;
 /// held out.
 const WANTED_HELD: usize = 1500;
 const LEAST_PARTS: usize = 5;
+/// Where one class has nearly all the rows, the others decide a score, and so it is until this
+/// many of those are held out.
+const WANTED_EVENTS: usize = 30;
 
 /// A large table holds out one part in this many, or fewer rows if that is enough.
 const MOST_PARTS: usize = 7;
@@ -75,10 +78,13 @@ impl Folds {
         let size =
             if targets.groups.is_some() { partition.n_clusters().max(1) } else { pool.len() };
         let n_parts = (size / WANTED_HELD).clamp(LEAST_PARTS, MOST_PARTS).max(size / ENOUGH_HELD);
-        let n_folds = (WANTED_HELD * n_parts).div_ceil(size).min(most_folds);
+        let largest = largest_class(targets, &pool);
+        let n_events = (pool.len() - largest.unwrap_or(0)).max(1);
+        let folds_for = |wanted: usize, count| (wanted * n_parts).div_ceil(count).min(most_folds);
+        let n_folds = folds_for(WANTED_HELD, size).max(folds_for(WANTED_EVENTS, n_events));
         // With a few rows of each class, every fold must take one from each. A class that alone
         // lost a row would be the least likely answer for it.
-        let few = largest_class(targets, &pool).filter(|count| (2..=FEW_ROWS).contains(count));
+        let few = largest.filter(|count| (2..=FEW_ROWS).contains(count));
         let (n_parts, n_folds) = few.map_or((n_parts, n_folds), |count| (count, count));
 
         let folds = context.map(partition.splits(n_parts, n_folds), |Split { train, held }| {
