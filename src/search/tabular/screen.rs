@@ -13,7 +13,7 @@ use crate::search::evidence;
 const BETWEEN: std::ops::Range<f64> = 0.96..1.07;
 /// A leader's neighbours are tried where it leads every other candidate by this factor.
 const CLEAR_LEAD: f64 = 1.01;
-/// With fewer independent rows, a nearly linear member is always tried.
+/// With fewer effective rows, a nearly linear member is always tried.
 const FEW_ROWS: f64 = 500.0;
 /// Rows that rank the fields.
 const RANKING_ROWS: usize = 256;
@@ -56,8 +56,7 @@ impl<'a> Search<'a> {
         };
         // On a few rows every learned map may overfit, and their levels then tell nothing. A user
         // who gives validation rows may know that the others are not independent.
-        if folds.is_given() || folds.independent_share * (self.problem.ids.len() as f64) < FEW_ROWS
-        {
+        if folds.is_given() || folds.effective_rows() < FEW_ROWS {
             presets.push(Fixed.at(1));
         }
         // Whitening mixes all the fields, and sharpens the kernel.
