@@ -70,7 +70,7 @@ def two_cores(tables):
         train, _ = folds_of(name, y)[0]
         data = X.iloc[train], y[train]
         models = (task_of(name)(n_jobs=count, random_state=0) for count in (1, 2))
-        one, two = race(*(lambda m=m, data=data: m.fit(*data) for m in models), repeats=3)
+        one, two = race(*(lambda m=m, data=data: m.fit(*data) for m in models), repeats=5)
         ratios.append(one / two)
         print_row(name, f"{one:.3f}", f"{two:.3f}", f"{one / two:.2f}")
     print_row("geometric mean", "", "", f"{geometric_mean(ratios):.2f}")
