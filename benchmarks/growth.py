@@ -115,6 +115,8 @@ def interruptions():
         "sampler, max_samples=10,000": OptimizedRFSampler(max_samples=10_000).fit,
         "prediction, M=65,536": lambda X, _: huge.predict(X),
     }
+    # A job in the background starts with Ctrl-C ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     print_header("interrupted call", "longest wait, s")
     for name, call in calls.items():
         waits = []

@@ -132,7 +132,8 @@ impl<'a> Factory<'a> {
         let mut config = preset.config(self.task, shape, rate_scale, problem.encoder.is_sparse);
         config.weaken_decay(candidate.growth.recip());
         config.adam.coefficient_decay /= candidate.growth;
-        config.adam.dropout /= candidate.growth.sqrt();
+        config.adam.coefficient_rate /= candidate.growth.powf(RATE_POWER);
+        config.adam.dropout /= candidate.growth;
         config.maps.noise /= candidate.growth.sqrt();
         let lengthening = problem.lengthening();
         config.adam.coefficient_rate *= lengthening.powf(0.6);
@@ -157,10 +158,11 @@ impl<'a> Factory<'a> {
         let n_ranked = if ranks.is_some() { 1 } else { grids.len() };
         let learns = |field: usize| rank(field) < MOST_FULL_FIELDS;
         let additive_width = |(field, grid): (usize, &Grid)| {
-            // Beside a map that learns, an additive term gains nothing.
+            // Beside a map that learns, an additive term gains only on a very long table.
             let is_fixed = !learns(field) || config.maps.inputs.rate(grid) == 0.0;
+            let is_wanted = is_fixed || candidate.growth > 1.0;
             let is_useful =
-                is_fixed && config.maps.additive.rate(grid) > 0.0 && inputs.widths[field] > 0;
+                is_wanted && config.maps.additive.rate(grid) > 0.0 && inputs.widths[field] > 0;
             let is_affordable = (rank(field) + n_ranked) * n_outputs.max(4) <= MOST_ADDITIVE_VALUES;
             u32::from((is_useful && is_affordable) || grid.sign != 0) * n_outputs as u32
         };
