@@ -40,10 +40,11 @@ impl Objective {
     /// The rows that the level is measured on. It must be right to about 1%, which takes more for a
     /// median, and for amounts that vary by more than their mean.
     pub fn level_rows(&self, targets: &Targets, ids: &[u32]) -> usize {
-        let moments = TargetScale::robust(targets, ids).by_moments(targets, ids);
-        let are_amounts = targets.range(ids).is_some_and(|[low, _]| low >= 0.0);
-        let are_wild = are_amounts && moments.scale > moments.offset;
-        if are_wild || !self.keeps_total() { 1 << 15 } else { 1 << 12 }
+        let are_wild = || {
+            let moments = TargetScale::robust(targets, ids).by_moments(targets, ids);
+            targets.range(ids).is_some_and(|[low, _]| low >= 0.0) && moments.scale > moments.offset
+        };
+        if !self.keeps_total() || are_wild() { 1 << 15 } else { 1 << 12 }
     }
 
     /// What each score needs added, from a uniform `sample` of the training rows.

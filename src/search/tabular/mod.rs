@@ -224,19 +224,13 @@ impl<'a> Search<'a> {
         let picks = (0..self.n_members(0))
             .map(|_| Pick { candidate, started: None, offsets: Vec::new() })
             .collect();
-        let (Trials { ranks, log, folds, .. }, tolerance) = (self.trials, None);
+        Plan { picks, findings: self.findings(1.0, None) }
+    }
+
+    fn findings(self, temperature: f64, tolerance: Option<f64>) -> Findings {
+        let Trials { ranks, log, folds, .. } = self.trials;
         let (independent_share, are_rows_given) = (folds.independent_share, folds.is_given());
-        Plan {
-            picks,
-            findings: Findings {
-                ranks,
-                temperature: 1.0,
-                tolerance,
-                independent_share,
-                are_rows_given,
-                log,
-            },
-        }
+        Findings { ranks, temperature, tolerance, independent_share, are_rows_given, log }
     }
 
     /// The held-out loss of the best mean of two of `outcomes`. One alone would be noisier, and
@@ -246,20 +240,20 @@ impl<'a> Search<'a> {
     }
 
     /// The members, from the `outcomes` of round number `round`.
-    fn plan(self, mut outcomes: Vec<Outcome<'a>>, round: usize) -> Result<Plan<'a>> {
+    fn plan(mut self, mut outcomes: Vec<Outcome<'a>>, round: usize) -> Result<Plan<'a>> {
         let (problem, n_members) = (self.problem, self.n_members(round));
         let count = n_members.min(ROUNDS[0].n_members);
         let blend = Blend::select(&outcomes, count, problem.objective, self.trials.context)?;
         let mean = self.trials.judge().outcome::<_, ()>((), blend.scored(&outcomes));
-        let Trials { ranks, mut log, folds, .. } = self.trials;
-        let (independent_share, are_rows_given) = (folds.independent_share, folds.is_given());
+        let Trials { log, folds, .. } = &mut self.trials;
+        let independent_share = folds.independent_share;
         let temperature = FINAL_TEMPERATURE.powf(independent_share) * mean.score.temperature;
         let share = (PRUNED_ROWS / problem.ids.len() as f64).min(1.0);
         let tolerance =
             Some(share * problem.objective.pruning_tolerance(&mean.scored, temperature));
         // Averaging mends neither lost shares of the classes, nor given rows that are unlike the
         // training ones.
-        let is_narrowed = problem.shuffled.is_none() && !are_rows_given;
+        let is_narrowed = problem.shuffled.is_none() && !folds.is_given();
         let kept = if is_narrowed { FINAL_OFFSET.powf(independent_share as f32) } else { 1.0 };
         // Given passes are taken on all the rows. On a table that is longer than the run, a fresh
         // member gets weaker priors.
@@ -278,8 +272,6 @@ impl<'a> Search<'a> {
             }
         };
         let picks = blend.picks.iter().cycle().take(n_members).map(pick).collect();
-        let findings =
-            Findings { ranks, temperature, tolerance, independent_share, are_rows_given, log };
-        Ok(Plan { picks, findings })
+        Ok(Plan { picks, findings: self.findings(temperature, tolerance) })
     }
 }
