@@ -8,7 +8,14 @@ export PYO3_PYTHON := $(abspath $(BIN)/python)
 
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 # The tests that `make check` runs.
-QUICK := tabular losses schema solvers layers
+QUICK := data/test_frames data/test_schema objective/test_losses paper/test_solvers \
+	model/test_prediction project/test_layers
+# The tests that also run on the oldest scikit-learn and NumPy.
+ON_OLDEST := estimator/test_sklearn.py data/test_frames.py model/test_prediction.py \
+	search/test_defaults.py::test_the_defaults_learn_from_numbers_text_dates_and_gaps \
+	search/test_defaults.py::test_given_settings_are_used \
+	storage/test_pickles.py::test_round_trips_give_identical_results \
+	storage/test_pickles.py::test_a_damaged_tabular_pickle_is_refused
 
 .PHONY: build demo check test lint test-rust test-python test-oldest benchmark
 
@@ -37,7 +44,7 @@ demo: build
 test: lint test-rust test-python test-oldest
 
 check: lint
-	$(BIN)/python $(PYTEST) $(QUICK:%=tests/test_%.py)
+	$(BIN)/python $(PYTEST) $(QUICK:%=tests/%.py)
 
 check test lint test-python: EXTRAS := --extras plot,onnx,dask
 
@@ -59,7 +66,7 @@ test-python: .venv/tools build
 	$(BIN)/python $(PYTEST)
 
 test-oldest: .venv-oldest/ready build
-	PYTHONPATH=python $(OLDEST)/python $(PYTEST) tests/test_sklearn.py tests/test_tabular.py
+	PYTHONPATH=python $(OLDEST)/python $(PYTEST) $(ON_OLDEST:%=tests/%)
 
 benchmark: EXTRAS := --extras plot,onnx,dask
 benchmark: build

@@ -10,23 +10,48 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from optimized_rf import OptimizedRFClassifier, OptimizedRFRegressor
+from optimized_rf import (
+    OptimizedRFClassifier,
+    OptimizedRFRegressor,
+    TabularRFClassifier,
+    TabularRFRegressor,
+)
 
-# Settings that leave little to search for, one for each way of training.
+# Settings that leave little to search for, one for each way of training a kernel estimator.
 MODES = {
     "sgd": {"refine": False, "n_components": 48, "alpha": 1e-4, "max_iter": 5},
     "ridge": {"refine": False, "n_components": 48, "alpha": 1e-4, "solver": "ridge"},
     "refined": {"n_components": 48, "max_iter": 30},
 }
+TABULAR = {"n_components": 16, "n_members": 2, "max_iter": 20, "n_jobs": 1}
 every_mode = pytest.mark.parametrize("mode", MODES)
+every_model = pytest.mark.parametrize("mode", [*MODES, "tabular"])
+both_families = pytest.mark.parametrize("mode", ["refined", "tabular"])
+# Settings that leave the search all its work.
+DEFAULTS = {
+    "sgd": {"refine": False},
+    "ridge": {"refine": False, "solver": "ridge"},
+    "refined": {},
+}
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's process controls")
 
 
+def default(mode="refined", **settings):
+    """A classifier that searches for its own settings."""
+    if mode == "tabular":
+        return TabularRFClassifier(random_state=0, **settings)
+    return OptimizedRFClassifier(random_state=0, **DEFAULTS[mode] | settings)
+
+
 def classifier(mode, **settings):
+    if mode == "tabular":
+        return TabularRFClassifier(**{"random_state": 0, **TABULAR, **settings})
     return OptimizedRFClassifier(**{"random_state": 0, **MODES[mode], **settings})
 
 
 def regressor(mode, **settings):
+    if mode == "tabular":
+        return TabularRFRegressor(**{"random_state": 0, **TABULAR, **settings})
     return OptimizedRFRegressor(**{"random_state": 0, **MODES[mode], **settings})
 
 
@@ -47,13 +72,25 @@ every_task = pytest.mark.parametrize(
 )
 
 
+def is_tabular(model):
+    return isinstance(model, TabularRFClassifier | TabularRFRegressor)
+
+
 def features(model, X):
     """φ(x), in float64."""
     angles = -2 * np.pi * (X - model.center_) @ model.frequencies_.T.astype(np.float64)
     return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(X), -1)
 
 
+def describe(model):
+    """Every number of a tabular model, which has no public attributes for them."""
+    return model._describe()
+
+
 def assert_same_model(one, other):
+    if is_tabular(one):
+        np.testing.assert_equal(describe(one), describe(other))
+        return
     for name in ("center_", "frequencies_", "fourier_coef_", "intercept_"):
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
     assert getattr(one, "temperature_", None) == getattr(other, "temperature_", None)

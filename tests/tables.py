@@ -4,11 +4,14 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 from sklearn.base import is_classifier
+from support import TABULAR, curved, is_tabular, surface
 
 from optimized_rf import TabularRFClassifier, TabularRFRegressor
 
 TASKS = [TabularRFClassifier, TabularRFRegressor]
+both_tasks = pytest.mark.parametrize("task", TASKS)
 
 
 def shop(n_rows, seed=0):
@@ -34,8 +37,19 @@ def target(task, score):
 
 
 def quick(task, **settings):
-    fixed = {"n_components": 16, "n_members": 2, "max_iter": 20, "n_jobs": 1, "random_state": 0}
-    return task(**fixed | settings)
+    return task(**{"random_state": 0, **TABULAR, **settings})
+
+
+def table_for(model, n_rows, seed=0):
+    """Rows and targets for any estimator: a raw frame where it reads one, and else numbers."""
+    if is_tabular(model):
+        X, score = shop(n_rows, seed)
+        return X, score > 0 if is_classifier(model) else score
+    return (
+        curved(n_rows, n_classes=3, seed=seed)
+        if is_classifier(model)
+        else surface(n_rows, seed=seed)
+    )
 
 
 @cache
@@ -47,3 +61,13 @@ def fitted(task):
 
 def answers(model, X):
     return model.predict_proba(X)[:, 1] if is_classifier(model) else model.predict(X)
+
+
+def feed(model, X, y, size):
+    """Streams the rows in batches. A new classifier learns its classes from the whole of `y`."""
+    known = {}
+    if is_classifier(model) and not hasattr(model, "classes_"):
+        known["classes"] = [False, True] if y.dtype == bool else np.unique(y)
+    for start in range(0, len(y), size):
+        model.partial_fit(X[start : start + size], y[start : start + size], **known)
+    return model

@@ -1,4 +1,4 @@
-//! What only Rust reaches. tests/test_schema.py has the rules of reading.
+//! What only Rust reaches. tests/data/test_schema.py has the rules of reading.
 
 use super::*;
 use crate::data::{Cell, Column, Rows};
