@@ -3,6 +3,7 @@
     python tests/stored/make.py tests/stored/release-3
 
 Run it once for each release. It also runs on the earlier ones, and leaves out what they lack.
+Names after the folder store only those models, which adds to a release's earlier folder.
 tests/test_stored_releases.py opens every folder that it has written.
 """
 
@@ -15,6 +16,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from sklearn.base import is_classifier
 
 import optimized_rf
 import optimized_rf.dask
@@ -23,7 +26,9 @@ N_ROWS = 120
 NUMBERS = {"n_components": 8, "max_iter": 20}
 FIXED = {**NUMBERS, "refine": False, "alpha": 1e-3}
 TABULAR = {"n_components": 8, "n_members": 2, "max_iter": 20}
-# The name of each model's files, its class and its parameters. A "stream" is fitted in batches.
+TINY = {**TABULAR, "n_components": 4, "n_members": 1}
+# The name of each model's files, its class and its parameters. The last word of a name may also
+# choose its rows, in `read_rows`, or its batches, in `BATCHES`.
 MODELS = {
     "classifier": ("OptimizedRFClassifier", NUMBERS),
     "classifier-ridge": ("OptimizedRFClassifier", {**FIXED, "solver": "ridge"}),
@@ -46,6 +51,25 @@ MODELS = {
     "dask-regressor": ("DaskOptimizedRFRegressor", NUMBERS),
     "dask-tabular-classifier": ("DaskTabularRFClassifier", TABULAR),
     "dask-tabular-regressor": ("DaskTabularRFRegressor", TABULAR),
+    "classifier-quantum": ("OptimizedRFClassifier", {**FIXED, "sampler": "quantum", "gamma": 0.1}),
+    "classifier-sentinels": ("OptimizedRFClassifier", NUMBERS),
+    "classifier-trickle": ("OptimizedRFClassifier", NUMBERS),
+    "regressor-drift": ("OptimizedRFRegressor", NUMBERS),
+    "regressor-gammas": ("OptimizedRFRegressor", {**NUMBERS, "gamma": [0.3, 0.01]}),
+    "regressor-noise": ("OptimizedRFRegressor", NUMBERS),
+    "regressor-sgd-stream": ("OptimizedRFRegressor", FIXED),
+    "regressor-sparse": ("OptimizedRFRegressor", {**NUMBERS, "n_components": 2}),
+    "tabular-drift": ("TabularRFRegressor", TINY),
+    "tabular-noise": ("TabularRFRegressor", TINY),
+    "tabular-sparse": ("TabularRFRegressor", {**TINY, "n_components": 2}),
+}
+# The rows of each batch, and what is added to their targets.
+BATCHES = {
+    "stream": [(slice(100), 0), (slice(100, None), 0)],
+    # So few rows that the model still keeps them.
+    "trickle": [(slice(32), 0), (slice(32, 45), 0)],
+    # The level jumps, and the last few targets wait to be judged.
+    "drift": [(slice(None), -100), *[(slice(None), 0)] * 3, (slice(5), 0)],
 }
 # Cells that training never had, which a later release might read in another way.
 ODD_CELLS = {
@@ -86,9 +110,21 @@ def odd_rows(rows):
 
 
 def read_rows(name, rows):
-    """The frame that the model of this name takes."""
+    """The table that the model of this name takes."""
     frame = pd.DataFrame(rows)
-    return frame if "tabular" in name else frame[["price", "noise"]].fillna(1.0)
+    numbers = frame[["price", "noise"]].fillna(1.0)
+    match name.split("-")[-1]:
+        case "sentinels":
+            return frame[["price", "noise"]].fillna(-9999.0)
+        case "noise":
+            # A constant that wavers in its last digit.
+            return numbers.assign(total=1 + 2.0**-52 * (np.round(100 * numbers["noise"]) % 3))
+        case "sparse":
+            # A tabular model skips zeros only in a table of over 256 columns.
+            flags = np.eye(260 if "tabular" in name else 20)
+            places = np.round(100 * numbers["noise"]).astype(int) % len(flags)
+            return sparse.csr_matrix(np.c_[numbers["price"], flags[places]])
+    return frame if "tabular" in name and "drift" not in name else numbers
 
 
 def answer(model, X):
@@ -98,21 +134,38 @@ def answer(model, X):
         return getattr(model, method)(X)
 
 
+def attributes(model):
+    """The public fitted attributes as JSON holds them, to six digits."""
+
+    def plain(value):
+        if isinstance(value, dict):
+            return {key: plain(each) for key, each in value.items()}
+        array = np.asarray(value)
+        rounded = np.vectorize(lambda number: float(f"{number:.6g}"), otypes=[float])
+        return (rounded(array) if array.dtype.kind == "f" else array).tolist()
+
+    names = (name for name in dir(model) if name.endswith("_") and not name.startswith("_"))
+    return {name: plain(getattr(model, name)) for name in names if hasattr(model, name)}
+
+
 def fit(name, model, X, y):
-    if not name.endswith("stream"):
+    batches = BATCHES.get(name.split("-")[-1])
+    if batches is None:
         return model.fit(X, y)
-    for batch in (slice(None, 100), slice(100, None)):
-        model.partial_fit(X[batch], y[batch], classes=np.unique(y))
+    classes = {"classes": np.unique(y)} if is_classifier(model) else {}
+    for batch, shift in batches:
+        model.partial_fit(X[batch], y[batch] + shift if shift else y[batch], **classes)
     return model
 
 
-def main(folder):
+def main(folder, names):
     rows, values = table()
     labels = np.select([values < 10, values < 12], ["low", "middle"], "high")
     stored = {"rows": rows, "labels": labels.tolist(), "values": values.tolist()}
     stored |= {"odd_rows": odd_rows(rows), "answers": {}, "odd_answers": {}}
     models = {}
-    for name, (class_name, parameters) in MODELS.items():
+    for name in names:
+        class_name, parameters = MODELS[name]
         module = optimized_rf.dask if class_name.startswith("Dask") else optimized_rf
         kind = getattr(module, class_name, None)
         if kind is None or not parameters.keys() <= signature(kind).parameters.keys():
@@ -124,6 +177,8 @@ def main(folder):
 
     folder.mkdir()
     (folder / "answers.json").write_text(json.dumps(stored) + "\n")
+    found = {name: attributes(model) for name, model in models.items()}
+    (folder / "attributes.json").write_text(json.dumps(found) + "\n")
     for name, model in models.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=4))
         if hasattr(model, "save"):
@@ -134,7 +189,8 @@ def main(folder):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="a folder that does not exist yet")
-    folder = parser.parse_args().folder
-    if folder.exists():
-        parser.error(f"{folder} exists, and stored models are never made again")
-    main(folder)
+    parser.add_argument("names", nargs="*", help="the models to store; by default, all")
+    arguments = parser.parse_args()
+    if arguments.folder.exists():
+        parser.error(f"{arguments.folder} exists, and stored models are never made again")
+    main(arguments.folder, arguments.names or list(MODELS))
