@@ -1,9 +1,7 @@
 //! Raw rows that outlive their batch: copies of the cells, with the targets and the weights.
 
-use std::hash::{BuildHasher, Hash, Hasher};
-
 use foldhash::HashMap;
-use foldhash::quality::FixedState;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Cell, Column, Frame, Rows, Targets};
 use crate::context::Context;
@@ -40,18 +38,21 @@ impl Frame<'_> {
         }
     }
 
-    /// A hash of a row's cells, however they are stored.
+    /// A hash of a row's cells, however they are stored. Stored models hold these, so it is the
+    /// same on every machine and in every release.
     pub(crate) fn fingerprint(&self, row: usize) -> u64 {
-        let mut hasher = FixedState::default().build_hasher();
-        self.for_each_cell(row, |column, cell| match cell {
-            Cell::Number(x) | Cell::Date(x) if !x.is_nan() => {
-                (column, x.to_bits()).hash(&mut hasher)
-            }
-            Cell::Integer(whole) => (column, whole).hash(&mut hasher),
-            Cell::Text(text) => (column, text).hash(&mut hasher),
-            _ => column.hash(&mut hasher),
+        let pair = |a: u64, b: u64| xxh3_64(&(u128::from(a) << 64 | u128::from(b)).to_le_bytes());
+        let mut sum = 0_u64;
+        self.for_each_cell(row, |column, cell| {
+            let bits = match cell {
+                Cell::Number(x) | Cell::Date(x) if !x.is_nan() => x.to_bits(),
+                Cell::Integer(whole) => xxh3_64(&whole.to_le_bytes()),
+                Cell::Text(text) => xxh3_64(text.as_bytes()),
+                _ => u64::MAX,
+            };
+            sum = sum.wrapping_add(pair(column as u64, bits));
         });
-        hasher.finish()
+        xxh3_64(&sum.to_le_bytes())
     }
 }
 
@@ -70,11 +71,12 @@ pub(crate) struct KeptRows {
     /// The spellings end to end, and where each starts.
     pub text: Vec<u8>,
     pub text_starts: Vec<u64>,
-    /// For each row: its class's number or its value, its weight, its hash, its sightings.
+    /// For each row: its class's number or its value, its weight, and its sightings.
     pub targets: Vec<f64>,
     pub weights: Vec<f64>,
-    pub fingerprints: Vec<u64>,
     pub sightings: Vec<u32>,
+    /// Each row's hash. They are never stored, and [`add`](Self::add) works out any that it lacks.
+    pub fingerprints: Vec<u64>,
 }
 
 impl KeptRows {
@@ -112,6 +114,9 @@ impl KeptRows {
         ids: &[u32],
         context: &Context,
     ) -> Result<usize> {
+        if self.fingerprints.len() < self.len() {
+            self.fingerprints = self.find_fingerprints()?;
+        }
         self.is_matrix &= frame.matrix().is_some();
         let earlier: HashMap<u64, usize> = self.fingerprints.iter().copied().zip(0..).collect();
         for (taken, &row) in ids.iter().enumerate() {
@@ -136,6 +141,12 @@ impl KeptRows {
             self.sightings.push(1);
         }
         Ok(ids.len())
+    }
+
+    fn find_fingerprints(&self) -> Result<Vec<u64>> {
+        let frame = self.frame()?;
+        let targets = self.targets.iter().enumerate();
+        Ok(targets.map(|(row, target)| frame.fingerprint(row) ^ target.to_bits()).collect())
     }
 
     fn push(&mut self, column: usize, cell: Cell) {
@@ -191,10 +202,40 @@ impl KeptRows {
 
     /// Whether stored rows have `n_columns`, and arrays that fit together.
     pub fn is_valid(&self, n_columns: usize) -> bool {
-        let lengths = [self.weights.len(), self.fingerprints.len(), self.sightings.len()];
+        let lengths = [self.weights.len(), self.sightings.len()];
         self.n_columns == n_columns
-            && lengths == [self.len(); 3]
+            && lengths == [self.len(); 2]
             && self.kinds.len() == self.values.len()
             && self.matrix().is_ok_and(|rows| rows.n_rows() == self.len())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CELLS: [Cell; 6] = [
+        Cell::Number(1.5),
+        Cell::Number(0.0),
+        Cell::Missing,
+        Cell::Text("York"),
+        Cell::Integer(1 << 70),
+        Cell::Date(1.7e9),
+    ];
+
+    #[test]
+    fn a_fingerprint_never_changes() {
+        assert_eq!(Frame::row(&CELLS).unwrap().fingerprint(0), 0xb8bc_8c06_2f82_4ba8);
+    }
+
+    #[test]
+    fn a_row_that_was_stored_is_known_when_it_comes_again() {
+        let (frame, targets) = (Frame::row(&CELLS).unwrap(), Targets::values(&[2.0]).unwrap());
+        let mut kept = KeptRows::new(CELLS.len());
+        for _ in 0..2 {
+            kept.add(&frame, &targets, &[0], &Context::default()).unwrap();
+            kept.fingerprints.clear();
+        }
+        assert_eq!(kept.sightings, [2]);
     }
 }

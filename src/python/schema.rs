@@ -7,7 +7,6 @@ use pyo3::types::{PyDict, PyList};
 use super::frame::Table;
 use super::run::run;
 use crate::Warning;
-use crate::data::schema::Rules;
 use crate::data::{ColumnKind, Field, FieldKind, Frame, Schema};
 
 /// The kind of each column, and a dictionary for each field.
@@ -31,7 +30,6 @@ pub(super) fn describe<'py>(py: Python<'py>, schema: &Schema) -> PyResult<Bound<
             text.set_item("level_scores", super::arrays::matrix(py, scores, model.n_scores()))?;
             column.set_item("text", text)?;
         }
-        column.set_item("takes_infinity", schema.rules != Rules::Format2 && !kind.is_date())?;
         let kind = match kind {
             ColumnKind::Category { .. } => "category",
             ColumnKind::Date(_) => "date",

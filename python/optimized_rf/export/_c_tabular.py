@@ -42,7 +42,7 @@ def add_column_maps(
     for member, expansion in zip(model.members, expansions, strict=True):
         body += [look_up(member.tables, "z", 1), expansion]
     described = [_describe(source, field, texts) for field in fields]
-    refused = [j for j, column in enumerate(model.columns) if not column.takes_infinity]
+    refused = [j for j, column in enumerate(model.columns) if column.kind == "date"]
     body[:0] = [f"if (isinf(x[{j}])) return 0;" for j in refused]
     source.flash_bytes += 16 * len(described) + 8 * len(lookups)
     # C has no empty arrays, so each has a spare item.

@@ -47,7 +47,6 @@ class Column:
     kind: str
     # For a category whose spelling is read.
     text: Text | None = None
-    takes_infinity: bool = False
 
 
 @dataclass(frozen=True)
@@ -216,7 +215,6 @@ def _columns(estimator: Any, described: list[dict[str, Any]]) -> list[Column]:
             column_label(estimator, j),
             own["kind"],
             Text(**own["text"]) if "text" in own else None,
-            own.get("takes_infinity", False),
         )
         for j, own in enumerate(described)
     ]

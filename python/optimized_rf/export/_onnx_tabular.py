@@ -36,8 +36,8 @@ def tabular_terms(graph: Graph, model: Model, fields: list[Field]) -> list[str]:
         columns = [_values(graph, f, model, inputs[f.column]) for f in chosen]
         values = graph.add("Concat", *columns, axis=1)
         parts.append(_knot_positions(graph, chosen, values))
-        # Infinity gives NaN, where predict raises an error.
-        is_taken = np.array([model.columns[field.column].takes_infinity for field in chosen])
+        # An infinite date gives NaN, where predict raises an error.
+        is_taken = np.array([model.columns[field.column].kind != "date" for field in chosen])
         is_fine = graph.add("Or", graph.add("IsNaN", values), is_taken)
         terms.append(nan_unless_finite(graph, graph.add("Where", is_fine, graph.reals(0), values)))
     order = np.argsort(named + numeric).astype(np.int64)

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use super::levels::{self, UNKNOWN};
-use super::{ColumnKind, FieldKind, Schema, TEXT_LEVEL_BYTES};
+use super::{ColumnKind, FieldKind, Schema, TEXT_LEVEL_BYTES, text};
 use crate::context::Context;
 use crate::data::{Cell, Frame};
 use crate::error::Result;
@@ -132,8 +132,7 @@ impl Schema {
     pub fn unreadable_column(&self, frame: &Frame, ids: &[u32]) -> Option<usize> {
         let is_lost = |cell: Cell| match cell {
             Cell::Text(text) => {
-                !self.rules.is_gap(text)
-                    && ColumnKind::Empty.quantity(cell, self.rules).is_none_or(f64::is_nan)
+                !text::is_gap(text) && ColumnKind::Empty.quantity(cell).is_none_or(f64::is_nan)
             }
             Cell::Date(seconds) => !seconds.is_nan(),
             _ => false,

@@ -2,7 +2,6 @@
 
 use super::date_format::DateFormat;
 use super::number_format::NumberFormat;
-use super::rules::Rules;
 use super::text;
 use crate::data::frame::Cell;
 
@@ -60,34 +59,29 @@ impl ColumnKind {
 
     /// A cell of a column that is no category, as a number or as seconds: NaN for a gap, and
     /// `None` for what the column cannot hold.
-    pub(super) fn quantity(&self, cell: Cell, rules: Rules) -> Option<f64> {
+    pub(super) fn quantity(&self, cell: Cell) -> Option<f64> {
         let value = match cell {
             Cell::Missing => Some(f64::NAN),
             Cell::Number(value) | Cell::Date(value) if value.is_nan() => Some(f64::NAN),
             Cell::Number(value) => Some(value).filter(|_| !self.is_date()),
             Cell::Integer(value) => Some(value as f64).filter(|_| !self.is_date()),
             Cell::Date(seconds) => Some(seconds).filter(|_| self.is_date()),
-            Cell::Text(text) if rules.is_gap(text) => Some(f64::NAN),
-            Cell::Text(text) => self.read(text, rules),
+            Cell::Text(text) if text::is_gap(text) => Some(f64::NAN),
+            Cell::Text(text) => self.read(text),
         };
         let is_stray = || match cell {
             Cell::Text(text) => self.gaps().iter().any(|gap| gap == text.trim()),
             _ => false,
         };
-        let takes_infinity = rules != Rules::Format2 && !self.is_date();
         (value.or_else(|| (*self == Self::Empty || is_stray()).then_some(f64::NAN)))
-            .filter(|value| takes_infinity || !value.is_infinite())
+            .filter(|value| !(self.is_date() && value.is_infinite()))
     }
 
-    fn read(&self, cell: &str, rules: Rules) -> Option<f64> {
-        let number = match (self, rules) {
-            (Self::Date(_), Rules::Format2) => return text::common_iso_date(cell),
-            (Self::Date(dates), _) => return dates.format.read(cell),
-            (_, Rules::Format2) => text::numeral(cell),
-            (Self::Numerals { format, .. }, _) => format.read(cell),
-            (Self::Flag, _) if text::yes_or_no(cell).is_some() => {
-                text::yes_or_no(cell).map(f64::from)
-            }
+    fn read(&self, cell: &str) -> Option<f64> {
+        let number = match self {
+            Self::Date(dates) => return dates.format.read(cell),
+            Self::Numerals { format, .. } => format.read(cell),
+            Self::Flag if text::yes_or_no(cell).is_some() => text::yes_or_no(cell).map(f64::from),
             _ => NumberFormat::PLAIN.read(cell),
         };
         number.or_else(|| text::boolean(cell).map(f64::from))

@@ -4,7 +4,7 @@ use super::date_format::DateEvidence;
 use super::levels::LevelCounts;
 use super::number_format::NumberEvidence;
 use super::numerals::Numerals;
-use super::{ColumnKind, DateColumn, DatePart, FieldKind, NumberFormat, Rules, checks, text};
+use super::{ColumnKind, DateColumn, DatePart, FieldKind, NumberFormat, checks, text};
 use crate::context::Context;
 use crate::data::frame::{Cell, Frame};
 use crate::error::Result;
@@ -135,7 +135,7 @@ impl<'a> Sample<'a> {
         let (mut first, mut varies) = (None, [false; DatePart::CYCLES.len()]);
         let (kind, mut low, mut high) = (ColumnKind::Date(dates.clone()), f64::MAX, f64::MIN);
         self.for_each(|cell| {
-            if let Some(seconds) = kind.quantity(cell, Rules::LATEST).filter(|x| x.is_finite()) {
+            if let Some(seconds) = kind.quantity(cell).filter(|x| x.is_finite()) {
                 let first = *first.get_or_insert(seconds);
                 (low, high) = (low.min(seconds), high.max(seconds));
                 for (part, varies) in DatePart::CYCLES.iter().zip(&mut varies) {

@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use chrono::DateTime;
 use foldhash::HashMap;
 
-use super::{Rules, text};
+use super::text;
 use crate::context::Context;
 use crate::data::frame::{Cell, Frame};
 use crate::error::Result;
@@ -117,14 +117,14 @@ pub(super) struct LevelIndex {
 }
 
 impl LevelIndex {
-    pub fn new(levels: &[String], rules: Rules) -> Self {
-        let mut index = Self { reads_gaps: rules != Rules::Format2, ..Self::default() };
+    pub fn new(levels: &[String], reads_synonyms: bool) -> Self {
+        let mut index = Self { reads_gaps: reads_synonyms, ..Self::default() };
         let meaning = |truth| levels.iter().position(|level| text::yes_or_no(level) == Some(truth));
         let places = [false, true].map(meaning);
         // The N among other letters is no answer.
         let n_answers = levels.iter().filter(|level| text::yes_or_no(level).is_some()).count();
         let has_both = places.iter().flatten().count() >= levels.len().min(2);
-        if rules != Rules::Format2 && has_both && 3 * n_answers >= levels.len() {
+        if reads_synonyms && has_both && 3 * n_answers >= levels.len() {
             index.by_truth = places.map(|place| place.map(|place| (place + 1) as f64));
         }
         for (place, level) in levels.iter().enumerate() {
@@ -135,9 +135,7 @@ impl LevelIndex {
                 index.by_value.insert(key, code);
             }
             index.by_spelling.insert(level.clone(), code);
-            for other in
-                interval_spellings(level).filter(|_| index.reads_gaps).into_iter().flatten()
-            {
+            for other in interval_spellings(level).into_iter().flatten() {
                 index.by_spelling.entry(other).or_insert(code);
             }
         }

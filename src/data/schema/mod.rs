@@ -19,7 +19,6 @@ mod levels;
 mod number_format;
 mod numerals;
 mod reader;
-mod rules;
 mod strays;
 #[cfg(test)]
 mod tests;
@@ -39,7 +38,6 @@ use infer::Sample;
 use levels::LevelIndex;
 pub(crate) use number_format::{Notation, NumberFormat};
 pub(crate) use reader::Reader;
-pub(crate) use rules::Rules;
 pub use warning::Warning;
 pub(crate) use written_date::DateOrder;
 
@@ -108,14 +106,16 @@ pub(crate) struct Schema {
     /// In order of column; every column has at least one.
     pub fields: Vec<Field>,
     pub texts: Vec<TextModel>,
-    pub rules: Rules,
+    /// Whether a category reads a word that is not among its levels by its meaning: "NA" as a
+    /// missing value, and "Y" as its level "Yes". Otherwise such a word is the unknown level.
+    pub reads_synonyms: bool,
     pub lookup: OnceLock<Lookup>,
 }
 
 impl PartialEq for Schema {
     fn eq(&self, other: &Self) -> bool {
         (&self.columns, &self.fields) == (&other.columns, &other.fields)
-            && (&self.texts, self.rules) == (&other.texts, other.rules)
+            && (&self.texts, self.reads_synonyms) == (&other.texts, other.reads_synonyms)
     }
 }
 
@@ -138,7 +138,7 @@ impl Schema {
             columns: Vec::new(),
             fields: Vec::new(),
             texts: Vec::new(),
-            rules: Rules::LATEST,
+            reads_synonyms: true,
             lookup: OnceLock::new(),
         };
         for column in 0..n_columns {
@@ -216,7 +216,7 @@ impl Schema {
     /// The same columns, which are yet to get their fields.
     fn without_fields(&self) -> Self {
         let (columns, texts) = (self.columns.clone(), self.texts.clone());
-        Self { columns, texts, rules: self.rules, fields: Vec::new(), lookup: OnceLock::new() }
+        Self { columns, texts, fields: Vec::new(), lookup: OnceLock::new(), ..*self }
     }
 
     fn index(&self, field: usize) -> Option<&LevelIndex> {
@@ -277,7 +277,7 @@ impl Schema {
                     lookup.first_fields.push(place);
                 }
                 if let FieldKind::Category { levels } = &field.kind {
-                    lookup.categories.push((place, LevelIndex::new(levels, self.rules)));
+                    lookup.categories.push((place, LevelIndex::new(levels, self.reads_synonyms)));
                 }
                 if field.kind != FieldKind::Number {
                     lookup.filled.push(place);

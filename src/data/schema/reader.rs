@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::grams::OutOfFold;
-use super::levels::{LevelIndex, UNKNOWN};
-use super::{Field, FieldKind, Lookup, Rules, Schema, text};
+use super::levels::UNKNOWN;
+use super::{Field, FieldKind, Lookup, Schema, text};
 use crate::data::frame::{Cell, Column, Frame, Selection};
 use crate::error::{Error, Result};
 
@@ -126,9 +126,7 @@ impl<'a> Reader<'a> {
                 *code = if *code >= 0.0 { values[*code as usize] } else { f64::NAN };
             }
         } else if let Some(index) = self.schema.index(field) {
-            rows.fill(out, |row| {
-                self.level(index, self.frame.cell(row, column)).unwrap_or(f64::INFINITY)
-            });
+            rows.fill(out, |row| index.find(self.frame.cell(row, column)));
         } else {
             self.frame.quantities(column, rows, matches!(kind, FieldKind::Date(_)), out);
         }
@@ -165,16 +163,11 @@ impl<'a> Reader<'a> {
 
     /// A cell's level, number or seconds; `None` for what its column cannot hold.
     fn interpret(&self, field: usize, cell: Cell) -> Option<f64> {
-        let Schema { columns, fields, rules, .. } = self.schema;
+        let Schema { columns, fields, .. } = self.schema;
         match self.schema.index(field) {
-            Some(index) => self.level(index, cell),
-            None => columns[fields[field].column].quantity(cell, *rules),
+            Some(index) => Some(index.find(cell)),
+            None => columns[fields[field].column].quantity(cell),
         }
-    }
-
-    fn level(&self, index: &LevelIndex, cell: Cell) -> Option<f64> {
-        let is_infinite = matches!(cell, Cell::Number(value) if value.is_infinite());
-        (!is_infinite || self.schema.rules != Rules::Format2).then(|| index.find(cell))
     }
 
     /// `None` where the column has no dictionary, or one that costs more to read than its rows.

@@ -2,21 +2,15 @@
 
 use chrono::{DateTime, FixedOffset, NaiveDate, NaiveDateTime, NaiveTime};
 
-/// How spreadsheets, databases and statistics packages write a gap.
-const GAPS: [&str; 14] =
-    ["", "?", "-", "--", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "missing"];
-
-/// Further ones, among them the rest of those that pandas' `read_csv` knows.
-const MORE_GAPS: [&str; 14] = [
+/// How spreadsheets, databases and statistics packages write a gap. All those that pandas'
+/// `read_csv` knows are among them.
+const GAPS: [&str; 28] = [
+    "", "?", "-", "--", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "missing",
     "#n/a n/a", "#na", "-1.#ind", "-1.#qnan", "-nan", "1.#ind", "1.#qnan", "\\n", "–", "—",
     "#div/0!", "#value!", "#ref!", "#num!",
 ];
 
 pub(super) fn is_gap(text: &str) -> bool {
-    is_common_gap(text) || MORE_GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(text.trim()))
-}
-
-pub(super) fn is_common_gap(text: &str) -> bool {
     let text = text.trim();
     GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(text))
 }
@@ -41,7 +35,7 @@ const NO: &str = "no n false f 0 nein non não nee falsch faux falso onwaar";
 /// Those words, and the ones for a gap.
 #[cfg(feature = "python")]
 pub(super) fn special_words() -> impl Iterator<Item = &'static str> {
-    GAPS.into_iter().skip(1).chain(MORE_GAPS).chain(YES.split(' ')).chain(NO.split(' '))
+    GAPS.into_iter().skip(1).chain(YES.split(' ')).chain(NO.split(' '))
 }
 
 pub(super) fn yes_or_no(text: &str) -> Option<bool> {

@@ -6,7 +6,7 @@ use crate::data::schema::arrivals::{Arrival, Arrivals};
 use crate::data::schema::date_format::DateFormat;
 use crate::data::schema::dates::DatePart;
 use crate::data::schema::{
-    ColumnKind, DateColumn, DateOrder, Field, FieldKind, Notation, NumberFormat, Rules, Schema,
+    ColumnKind, DateColumn, DateOrder, Field, FieldKind, Notation, NumberFormat, Schema,
 };
 use crate::encode::grid::Grid;
 use crate::encode::growth::{Novelty, Outside};
@@ -25,7 +25,6 @@ layout! {
     struct Field { column: usize, kind: FieldKind }
 
     enum FieldKind { Number, Category { levels: Vec<String> }, Date(DatePart), Text(usize) }
-    enum Rules { Format2, Format3 }
     enum Notation { Plain, DecimalPoint, DecimalComma, Either, Clock }
     struct NumberFormat { notation: Notation, unit: String, is_guess: bool }
     enum DateOrder { Dmy, Mdy, Ymd }
@@ -44,8 +43,8 @@ layout! {
         fields: Vec<Field>,
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         texts: Vec<TextModel>,
-        #[serde(default = "format_2")]
-        rules: Rules,
+        #[serde(default, rename = "rules", with = "rules")]
+        reads_synonyms: bool,
         #[serde(skip)]
         lookup: OnceLock<Lookup>,
     }
@@ -78,8 +77,17 @@ layout! {
     }
 }
 
-fn format_2() -> Rules {
-    Rules::Format2
+/// A schema of format 2 has no rules, and its categories read no synonyms.
+mod rules {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(reads_synonyms: &bool, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_str(if *reads_synonyms { "Format3" } else { "Format2" })
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<bool, D::Error> {
+        Ok(String::deserialize(input)? == "Format3")
+    }
 }
 
 fn is_free(sign: &i8) -> bool {

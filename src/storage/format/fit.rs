@@ -41,6 +41,7 @@ layout! {
         text_starts: Vec<u64>,
         targets: Vec<f64>,
         weights: Vec<f64>,
+        #[serde(skip)]
         fingerprints: Vec<u64>,
         sightings: Vec<u32>,
     }
