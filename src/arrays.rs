@@ -1,13 +1,11 @@
-//! The models' methods for the arrays of `ndarray`.
+//! A model's methods for the arrays of `ndarray`.
 
 use ndarray::{Array1, Array2, ArrayRef2};
 
 use crate::context::Context;
-use crate::data::{Examples, Frame, Rows, Targets, Values};
+use crate::data::{Rows, Values};
 use crate::error::Result;
-use crate::estimator::{Fit, TabularFit};
-use crate::model::{Model, TabularModel};
-use crate::parameters::{Parameters, TabularParameters};
+use crate::model::Model;
 
 /// A type of number that an array of input may hold: `f64`, `f32`, `u8`, `i8` or `bool`.
 pub trait Element: Copy + sealed::Slice {}
@@ -52,74 +50,38 @@ impl Rows<'_> {
     }
 }
 
-impl Parameters {
-    /// Like [`fit`](Self::fit), for an array of any layout.
-    pub fn fit_array<T: Element>(
-        &self,
-        x: &ArrayRef2<T>,
-        targets: &Targets,
-        context: &Context,
-    ) -> Result<Fit> {
-        Rows::with_array(x, |rows| self.fit(&Examples::from_targets(rows, *targets)?, context))
-    }
-}
-
-impl TabularParameters {
-    /// Like [`fit`](Self::fit), for an array of any layout, with NaN for gaps.
-    pub fn fit_array<T: Element>(
-        &self,
-        x: &ArrayRef2<T>,
-        targets: &Targets,
-        context: &Context,
-    ) -> Result<TabularFit> {
-        Rows::with_array(x, |rows| self.fit(&Frame::from(rows), targets, context))
-    }
-}
-
 /// `values` with a row for each of `x`.
 fn by_row<T>(x: &ArrayRef2<T>, values: Vec<f64>) -> Array2<f64> {
     let shape = (x.nrows(), values.len() / x.nrows().max(1));
     Array2::from_shape_vec(shape, values).expect("the rows are whole")
 }
 
-macro_rules! array_methods {
-    ($model:ty, $input:ty) => {
-        impl $model {
-            /// [`predict`](Self::predict) for an array of any layout.
-            pub fn predict_array<T: Element>(
-                &self,
-                x: &ArrayRef2<T>,
-                context: &Context,
-            ) -> Result<Array1<u32>> {
-                Rows::with_array(x, |rows| self.predict(&<$input>::from(rows), context))
-                    .map(Array1::from)
-            }
+impl Model {
+    /// [`predict`](Self::predict) for an array of any layout.
+    pub fn predict_array<T: Element>(
+        &self,
+        x: &ArrayRef2<T>,
+        context: &Context,
+    ) -> Result<Array1<u32>> {
+        Rows::with_array(x, |rows| self.predict(rows, context)).map(Array1::from)
+    }
 
-            /// [`predict_proba`](Self::predict_proba), with a column for each class.
-            pub fn predict_proba_array<T: Element>(
-                &self,
-                x: &ArrayRef2<T>,
-                context: &Context,
-            ) -> Result<Array2<f64>> {
-                let values =
-                    Rows::with_array(x, |rows| self.predict_proba(&<$input>::from(rows), context));
-                Ok(by_row(x, values?))
-            }
+    /// [`predict_proba`](Self::predict_proba), with a column for each class.
+    pub fn predict_proba_array<T: Element>(
+        &self,
+        x: &ArrayRef2<T>,
+        context: &Context,
+    ) -> Result<Array2<f64>> {
+        Ok(by_row(x, Rows::with_array(x, |rows| self.predict_proba(rows, context))?))
+    }
 
-            /// [`decision_function`](Self::decision_function), with a column for each score. A
-            /// regressor's are its predictions.
-            pub fn decision_function_array<T: Element>(
-                &self,
-                x: &ArrayRef2<T>,
-                context: &Context,
-            ) -> Result<Array2<f64>> {
-                let values = Rows::with_array(x, |rows| {
-                    self.decision_function(&<$input>::from(rows), context)
-                });
-                Ok(by_row(x, values?))
-            }
-        }
-    };
+    /// [`decision_function`](Self::decision_function), with a column for each score. A
+    /// regressor's are its predictions.
+    pub fn decision_function_array<T: Element>(
+        &self,
+        x: &ArrayRef2<T>,
+        context: &Context,
+    ) -> Result<Array2<f64>> {
+        Ok(by_row(x, Rows::with_array(x, |rows| self.decision_function(rows, context))?))
+    }
 }
-array_methods!(Model<'_>, Rows);
-array_methods!(TabularModel, Frame);

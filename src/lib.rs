@@ -3,7 +3,7 @@
 //! [`Parameters::fit`] turns [`Examples`] into a [`Model`], choosing every open setting on
 //! held-out rows; [`Parameters::start_stream`] and [`Parameters::partial_fit`] learn from batches.
 //! Input is borrowed as [`Rows`] and [`Targets`], and a [`Context`] supplies the threads.
-//! [`TabularParameters`] does the same for a raw [`Frame`], and gives a [`TabularModel`].
+//! [`Parameters::tabular`] does the same for a raw [`Frame`].
 //! A [`SavedModel`] is the content of a file that Rust and Python both read and write.
 //!
 //! ```
@@ -11,6 +11,7 @@
 //! ```
 
 mod arrays;
+mod cached;
 mod context;
 mod data;
 mod encode;
@@ -20,15 +21,16 @@ mod limits;
 mod linalg;
 mod model;
 mod objective;
+mod paper;
 mod parameters;
-#[cfg(feature = "python")]
-mod python;
+// #[cfg(feature = "python")]
+// mod python;
 pub mod quantum;
 mod random;
 mod sampling;
 mod search;
 mod simd;
-mod storage;
+// mod storage;
 mod train;
 mod validation;
 
@@ -36,11 +38,11 @@ pub use arrays::Element;
 pub use context::{Context, Progress};
 pub use data::{Cell, Column, Frame, Warning};
 pub use data::{Examples, Rows, Targets, Values};
-pub use encode::{ColumnReport, Substitution};
+pub use encode::Gamma;
 pub use error::{Error, Result};
-pub use estimator::{BatchReport, Features, Fit, TabularFit};
-pub use model::{FeatureMap, Model, TabularModel};
+pub use estimator::{BatchReport, Features, Fit, TabularParameters};
+pub use model::Model;
 pub use ndarray;
 pub use objective::Loss;
-pub use parameters::{Gamma, Parameters, Sampler, Solver, TabularParameters};
-pub use storage::{Estimator, Label, SavedModel};
+pub use parameters::{Family, Parameters, Sampler, Solver};
+// pub use storage::{Estimator, Label, SavedModel};

@@ -1,23 +1,10 @@
 //! What the user may set. `None` always means chosen from the data.
 
+use crate::encode::Gamma;
 use crate::error::{Result, require, require_positive};
 use crate::limits;
 use crate::objective::Loss;
 use crate::quantum::Simulator;
-
-/// The bandwidths γⱼ of the kernel exp(−Σⱼ γⱼ (xⱼ − x′ⱼ)²).
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub enum Gamma {
-    /// 1 / (columns · the variance of all values), as in scikit-learn's SVC.
-    Scale,
-    /// 1 / columns, as in scikit-learn's SVC.
-    Auto,
-    /// The same for every column.
-    Uniform(f64),
-    /// One for each column. A zero ignores its column.
-    PerColumn(Vec<f64>),
-}
 
 /// Where the frequencies come from.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -41,11 +28,23 @@ pub enum Solver {
     Ridge,
 }
 
-/// A fit's settings. Start from [`Default`], which tunes itself.
+/// The two kinds of model. Each is an encoder, and a recipe for the search.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Family {
+    /// One Fourier expansion of columns of numbers.
+    Kernel,
+    /// An average of Fourier expansions behind learned maps of a raw table's columns.
+    Tabular,
+}
+
+/// A fit's settings. Start from [`Default`] or [`tabular`](Self::tabular), which tune themselves.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Parameters {
-    /// M, the number of frequencies.
+    /// The kind of model.
+    pub family: Family,
+    /// M, the number of frequencies; a tabular model has that many in each member.
     pub n_components: Option<usize>,
     /// The kernel's bandwidths.
     pub gamma: Option<Gamma>,
@@ -73,11 +72,24 @@ pub struct Parameters {
     pub seed: u64,
     /// What a regressor minimises. Any but the default needs refinement.
     pub loss: Loss,
+    /// The number of members that a tabular model averages.
+    pub n_members: Option<usize>,
+    /// For each column, whether it is a category whatever it holds. It may be empty.
+    pub categorical: Vec<bool>,
+    /// For each column, whether its spelling is read as text. `None` reads those whose spelling
+    /// says something of the target, and an empty list none.
+    pub text: Option<Vec<bool>>,
+    /// A column of dates or numbers that orders the rows. The model is then for later ones.
+    pub time_column: Option<usize>,
+    /// For each column, 1 where a greater value never lowers the prediction, −1 where it never
+    /// raises it, and otherwise 0. It may be empty.
+    pub monotonic: Vec<i8>,
 }
 
 impl Default for Parameters {
     fn default() -> Self {
         Self {
+            family: Family::Kernel,
             n_components: None,
             gamma: None,
             alpha: None,
@@ -92,6 +104,11 @@ impl Default for Parameters {
             fit_intercept: true,
             seed: 0,
             loss: Loss::default(),
+            n_members: None,
+            categorical: Vec::new(),
+            text: None,
+            time_column: None,
+            monotonic: Vec::new(),
         }
     }
 }
@@ -107,8 +124,28 @@ fn require_count(
 }
 
 impl Parameters {
-    /// Refuses any setting that is out of range for a table of `n_columns` columns.
-    pub(crate) fn validate(&self, n_columns: usize) -> Result<()> {
+    /// The defaults of a tabular model.
+    pub fn tabular() -> Self {
+        Self { family: Family::Tabular, sampler: Sampler::Plain, ..Self::default() }
+    }
+
+    /// Whether this asks for the paper's model, which reads every row as it is.
+    pub(crate) fn is_papers_model(&self) -> bool {
+        !(self.refine || self.fit_intercept)
+    }
+
+    /// Whether the fit depends on the columns' scales. Fixed features of a given kernel do not.
+    pub(crate) fn needs_scales(&self) -> bool {
+        self.refine || matches!(self.gamma, None | Some(Gamma::Scale))
+    }
+
+    /// Refuses any setting that is out of range.
+    pub(crate) fn validate(&self) -> Result<()> {
+        self.require_family()?;
+        require_count("n_members", self.n_members, limits::MEMBERS, "")?;
+        if let Some(sign) = self.monotonic.iter().find(|sign| !(-1..=1).contains(*sign)) {
+            require(false, "monotonic_cst", "made of 1, -1 and 0", sign)?;
+        }
         require_count("n_components", self.n_components, limits::COMPONENTS, "")?;
         if self.solver == Solver::Ridge {
             require_count(
@@ -135,89 +172,49 @@ impl Parameters {
         }
         match &self.gamma {
             Some(Gamma::Uniform(gamma)) => require_positive("gamma", *gamma),
-            Some(Gamma::PerColumn(gammas)) => {
-                let allowed = format_args!("{n_columns}, the number of columns");
-                require(gammas.len() == n_columns, "the length of gamma", allowed, gammas.len())?;
-                gammas.iter().try_for_each(|&gamma| {
-                    require(
-                        gamma >= 0.0 && gamma.is_finite(),
-                        "gamma",
-                        "finite and not negative",
-                        gamma,
-                    )
-                })
-            }
+            Some(Gamma::PerColumn(gammas)) => gammas.iter().try_for_each(|&gamma| {
+                let is_valid = gamma >= 0.0 && gamma.is_finite();
+                require(is_valid, "gamma", "finite and not negative", gamma)
+            }),
             _ => Ok(()),
         }
     }
-}
 
-/// A tabular model's settings. Start from [`Default`], which tunes itself.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct TabularParameters {
-    /// The number of frequencies in each member.
-    pub n_components: Option<usize>,
-    /// The number of members that are averaged.
-    pub n_members: Option<usize>,
-    /// For each column, whether it is a category whatever it holds. It may be empty.
-    pub categorical: Vec<bool>,
-    /// Where the members' first frequencies come from: [`Sampler::Plain`] or
-    /// [`Sampler::Leverage`].
-    pub sampler: Sampler,
-    /// Each member's passes over the data.
-    pub max_iter: Option<usize>,
-    /// The same seed gives the same model on one machine, on any number of threads.
-    pub seed: u64,
-    /// What a regressor minimises.
-    pub loss: Loss,
-    /// For each column, whether its spelling is read as text. `None` reads those whose spelling
-    /// says something of the target, and an empty list none.
-    pub text: Option<Vec<bool>>,
-    /// A column of dates or numbers that orders the rows. The model is then for later ones.
-    pub time_column: Option<usize>,
-    /// For each column, 1 where a greater value never lowers the prediction, −1 where it never
-    /// raises it, and otherwise 0. It may be empty.
-    pub monotonic: Vec<i8>,
-    pub(crate) ablation: Ablation,
-}
-
-/// The parts that a benchmark takes out of the tabular model, to show what they give.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Ablation {
-    /// Every number keeps its one starting curve.
-    pub curves: bool,
-    pub additive: bool,
-}
-
-impl Default for TabularParameters {
-    fn default() -> Self {
-        Self {
-            n_components: None,
-            n_members: None,
-            categorical: Vec::new(),
-            sampler: Sampler::Plain,
-            max_iter: None,
-            seed: 0,
-            loss: Loss::default(),
-            text: None,
-            time_column: None,
-            monotonic: Vec::new(),
-            ablation: Ablation::default(),
+    /// Like [`validate`](Self::validate), for a table of `n_columns` columns.
+    pub(crate) fn validate_for(&self, n_columns: usize) -> Result<()> {
+        self.validate()?;
+        let allowed = format!("{n_columns}, the number of columns");
+        if let Some(Gamma::PerColumn(gammas)) = &self.gamma {
+            require(gammas.len() == n_columns, "the length of gamma", &allowed, gammas.len())?;
         }
+        let lists = [
+            ("the length of categorical_features", self.categorical.len()),
+            ("the length of text_features", self.text.as_ref().map_or(0, Vec::len)),
+            ("the length of monotonic_cst", self.monotonic.len()),
+        ];
+        for (name, length) in lists {
+            require([0, n_columns].contains(&length), name, &allowed, length)?;
+        }
+        self.time_column.map_or(Ok(()), |column| {
+            require(column < n_columns, "time_column", format_args!("below {allowed}"), column)
+        })
     }
-}
 
-impl TabularParameters {
-    /// Refuses any setting that is out of range.
-    pub(crate) fn validate(&self) -> Result<()> {
-        require_count("n_components", self.n_components, limits::COMPONENTS, "")?;
-        require_count("n_members", self.n_members, limits::MEMBERS, "")?;
-        require_count("max_iter", self.max_iter, limits::PASSES, "")?;
-        self.loss.validate()?;
-        let odd = self.monotonic.iter().find(|sign| !(-1..=1).contains(*sign));
-        odd.map_or(Ok(()), |sign| require(false, "monotonic_cst", "made of 1, -1 and 0", sign))?;
-        let is_classical = !matches!(self.sampler, Sampler::Quantum(_));
-        require(is_classical, "sampler", r#""leverage" or "plain""#, "quantum")
+    /// Refuses the settings that only the other family has, rather than ignoring them.
+    fn require_family(&self) -> Result<()> {
+        let Self { family, n_components, sampler, max_iter, seed, .. } = *self;
+        let loss = self.loss.clone();
+        let shared =
+            Self { family, n_components, sampler, max_iter, seed, loss, ..Self::default() };
+        let Self { n_members, categorical, text, time_column, monotonic, .. } = self.clone();
+        let tabular =
+            Self { n_members, categorical, text, time_column, monotonic, ..shared.clone() };
+        if family == Family::Kernel {
+            let name = "n_members, categorical, text, time_column and monotonic";
+            return require(tabular == shared, name, "unset but for a tabular model", family);
+        }
+        let is_classical = !matches!(sampler, Sampler::Quantum(_));
+        require(is_classical, "sampler", r#""leverage" or "plain""#, "quantum")?;
+        require(tabular == *self, "the kernel's settings", "unset but for a kernel model", family)
     }
 }

@@ -2,30 +2,30 @@
 
 use rand::seq::SliceRandom;
 
-use super::{Repeats, Rows, Targets};
+use super::{Frame, Rows, Targets};
 use crate::error::{Result, require};
 use crate::random::Seed;
 
 /// Rows with their targets.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Examples<'a> {
-    pub(crate) rows: Rows<'a>,
+    pub(crate) frame: Frame<'a>,
     pub(crate) targets: Targets<'a>,
     pub(crate) unlabeled: Option<Rows<'a>>,
-    pub(crate) validation: Option<(Rows<'a>, Targets<'a>)>,
+    pub(crate) validation: Option<(Frame<'a>, Targets<'a>)>,
 }
 
 impl<'a> Examples<'a> {
     /// For classification: row `i` belongs to class `labels[i]`, which is below `n_classes`.
-    pub fn new(rows: Rows<'a>, labels: &'a [u32], n_classes: usize) -> Result<Self> {
+    pub fn new(rows: impl Into<Frame<'a>>, labels: &'a [u32], n_classes: usize) -> Result<Self> {
         Self::from_targets(rows, Targets::classes(labels, n_classes)?)
     }
 
     /// For either task.
-    pub fn from_targets(rows: Rows<'a>, targets: Targets<'a>) -> Result<Self> {
-        let length = targets.n_rows();
-        require(length == rows.n_rows(), "the length of y", rows.n_rows(), length)?;
-        Ok(Self { rows, targets, unlabeled: None, validation: None })
+    pub fn from_targets(rows: impl Into<Frame<'a>>, targets: Targets<'a>) -> Result<Self> {
+        let (frame, length) = (rows.into(), targets.n_rows());
+        require(length == frame.n_rows(), "the length of y", frame.n_rows(), length)?;
+        Ok(Self { frame, targets, unlabeled: None, validation: None })
     }
 
     /// Weighs the rows. Only the weights' ratios matter.
@@ -35,25 +35,29 @@ impl<'a> Examples<'a> {
 
     /// Adds rows without targets, which inform the scales and the sampler.
     pub fn with_unlabeled(self, unlabeled: Rows<'a>) -> Result<Self> {
-        unlabeled.require_width("X_unlabeled", self.rows.n_columns())?;
+        unlabeled.require_width("X_unlabeled", self.frame.n_columns())?;
         Ok(Self { unlabeled: Some(unlabeled), ..self })
     }
 
     /// Adds rows that the search judges its candidates on, and that nothing trains on.
     pub fn with_validation(self, validation: Self) -> Result<Self> {
-        validation.rows.require_width("X_val", self.rows.n_columns())?;
-        Ok(Self { validation: Some((validation.rows, validation.targets)), ..self })
+        Ok(Self { validation: Some((validation.frame, validation.targets)), ..self })
     }
+}
 
-    /// The same examples, with more visits for rare classes.
-    pub(crate) fn repeating(mut self, repeats: Repeats<'a>) -> Self {
-        self.targets.repeats = repeats;
-        self
-    }
+/// Checked rows with their targets, of which `ids` count.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Subset<'a> {
+    pub frame: &'a Frame<'a>,
+    pub targets: Targets<'a>,
+    pub ids: &'a [u32],
+}
 
-    /// The rows `ids`, and the unlabeled ones.
-    pub(crate) fn population(&self, ids: &'a [u32]) -> Population<'a> {
-        Population { rows: self.rows, ids, weights: Some(self.targets), unlabeled: self.unlabeled }
+impl<'a> Subset<'a> {
+    /// These rows, which must be a matrix, and any `unlabeled` ones.
+    pub fn population(&self, unlabeled: Option<Rows<'a>>) -> Result<Population<'a>> {
+        let rows = *self.frame.require_matrix()?;
+        Ok(Population { rows, ids: self.ids, weights: Some(self.targets), unlabeled })
     }
 }
 

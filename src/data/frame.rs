@@ -2,6 +2,7 @@
 
 use std::marker::PhantomData;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Rows;
 use crate::error::{Error, Result, require};
@@ -219,9 +220,9 @@ impl<'a> Column<'a> {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 enum Storage<'a> {
-    Columns(Vec<Column<'a>>),
+    Columns(Arc<[Column<'a>]>),
     Matrix(Rows<'a>),
 }
 
@@ -236,13 +237,25 @@ enum Storage<'a> {
 /// assert_eq!(Frame::row(&request)?.n_columns(), table.n_columns());
 /// # Ok::<(), optimized_rf::Error>(())
 /// ```
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Frame<'a>(Storage<'a>);
 
 /// A matrix of numbers, with NaN for gaps. A sparse one stays sparse.
 impl<'a> From<Rows<'a>> for Frame<'a> {
     fn from(rows: Rows<'a>) -> Self {
         Self(Storage::Matrix(rows))
+    }
+}
+
+impl<'a> From<&Rows<'a>> for Frame<'a> {
+    fn from(rows: &Rows<'a>) -> Self {
+        Self::from(*rows)
+    }
+}
+
+impl From<&Self> for Frame<'_> {
+    fn from(frame: &Self) -> Self {
+        frame.clone()
     }
 }
 
@@ -256,7 +269,7 @@ impl<'a> Frame<'a> {
         let allowed = format_args!("at most {}", limits::ROWS);
         require(n_rows <= limits::ROWS, "the number of rows of X", allowed, n_rows)?;
         match columns.iter().position(|column| column.n_rows != n_rows) {
-            None => Ok(Self(Storage::Columns(columns))),
+            None => Ok(Self(Storage::Columns(columns.into()))),
             Some(column) => Err(Error::Invalid(format!(
                 "X has {} rows in column {column}, but {n_rows} in the first",
                 columns[column].n_rows
@@ -291,6 +304,11 @@ impl<'a> Frame<'a> {
             Storage::Columns(_) => None,
             Storage::Matrix(rows) => Some(rows),
         }
+    }
+
+    /// Like [`matrix`](Self::matrix), for a model that reads nothing else.
+    pub(crate) fn require_matrix(&self) -> Result<&Rows<'a>> {
+        self.matrix().ok_or_else(|| Error::Invalid("X must be a matrix of numbers".into()))
     }
 
     /// Whether the column's dates came with a time zone; `None` if it has none, or does not say.

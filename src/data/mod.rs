@@ -12,7 +12,7 @@ mod targets;
 mod values;
 
 pub use examples::Examples;
-pub(crate) use examples::{Population, subsample};
+pub(crate) use examples::{Population, Subset, subsample};
 pub use frame::{Cell, Column, Frame};
 pub(crate) use kept::KeptRows;
 pub(crate) use outcomes::Outcomes;
@@ -23,6 +23,5 @@ pub use schema::Warning;
 pub(crate) use schema::grams::{MOST_CHARACTERS, OutOfFold, TextModel, for_each_gram};
 pub(crate) use schema::{Arrivals, ColumnKind, DatePart, FieldKind, Reader, Schema};
 pub(crate) use seen::SeenRows;
-pub(crate) use targets::Repeats;
 pub use targets::Targets;
 pub use values::Values;

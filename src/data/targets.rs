@@ -12,19 +12,6 @@ enum Response<'a> {
     Values(&'a [f64]),
 }
 
-/// More visits for the rows of rare classes.
-///
-/// Adam shares a row's weight among them, so its mean gradient stays the same. It divides by the
-/// gradient's root mean square, and one that came in rare bursts would move a class's weights far
-/// more slowly than a steady one. Least squares needs the weight itself to grow.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Repeats<'a> {
-    /// For each class, the visits in a pass for each unit of weight. Empty where all have one.
-    pub times: &'a [u32],
-    /// Whether a row's weight grows with its visits.
-    pub adds_weight: bool,
-}
-
 /// Each row's class or real value, with its weight and its group.
 #[derive(Debug, Clone, Copy)]
 pub struct Targets<'a> {
@@ -33,7 +20,8 @@ pub struct Targets<'a> {
     /// The weight that counts as one row.
     pub(crate) unit: f64,
     pub(crate) groups: Option<&'a [u32]>,
-    pub(crate) repeats: Repeats<'a>,
+    /// How many times each class's rows count in training. Empty where all count once.
+    repeats: &'a [u32],
     /// How many rows each one stands for, which share its weight. Zero sets it aside.
     counts: Option<&'a [u32]>,
 }
@@ -61,8 +49,7 @@ impl<'a> Targets<'a> {
     }
 
     fn new(response: Response<'a>) -> Self {
-        let repeats = Repeats::default();
-        Self { response, weights: None, unit: 1.0, groups: None, repeats, counts: None }
+        Self { response, weights: None, unit: 1.0, groups: None, repeats: &[], counts: None }
     }
 
     /// Weighs the rows. Only the weights' ratios matter.
@@ -92,9 +79,9 @@ impl<'a> Targets<'a> {
         Ok(Self { groups: Some(groups), ..self })
     }
 
-    /// With each class's rows counted so many `times`; see [`Repeats`].
+    /// With each class's rows counted so many `times`.
     pub(crate) fn oversampled(self, times: &'a [u32]) -> Self {
-        Self { repeats: Repeats { times, adds_weight: true }, ..self }
+        Self { repeats: times, ..self }
     }
 
     /// With each row taken as so many rows, which share its weight. `unit` follows.
@@ -218,7 +205,7 @@ impl<'a> Targets<'a> {
     }
 
     fn times(&self, row: u32) -> f64 {
-        self.repeats.times.get(self.value(row) as usize).map_or(1.0, |&times| times.into())
+        self.repeats.get(self.value(row) as usize).map_or(1.0, |&times| times.into())
     }
 
     /// The weight of one visit: at most 1, and never rounded to zero.
@@ -227,8 +214,7 @@ impl<'a> Targets<'a> {
         if self.is_uniform() {
             return 1.0;
         }
-        let growth = if self.repeats.adds_weight { self.times(row) } else { 1.0 };
-        ((growth * self.weight(row) / self.n_visits(row) as f64) as f32).max(1e-30)
+        ((self.times(row) * self.weight(row) / self.n_visits(row) as f64) as f32).max(1e-30)
     }
 
     /// The visits of one pass over `ids`, in their order.
@@ -245,6 +231,6 @@ impl<'a> Targets<'a> {
     }
 
     fn is_uniform(&self) -> bool {
-        self.weights.is_none() && self.unit == 1.0 && self.repeats.times.is_empty()
+        self.weights.is_none() && self.unit == 1.0 && self.repeats.is_empty()
     }
 }

@@ -107,7 +107,7 @@ impl Background {
         context: &Context,
     ) -> Result<()> {
         let added: f64 = ids.iter().map(|&row| targets.weight(row)).sum();
-        let (weight, encoder) = (self.weight + added, source.encoder());
+        let (weight, encoder) = (self.weight + added, source.encoder);
         let seed = Seed(self.weight.to_bits());
         // A batch that is a small part of its stream needs few of its rows read.
         let most = SAMPLE_VALUES / source.row_length().max(1);
@@ -127,8 +127,8 @@ impl Background {
             columns.into_iter().zip(limits).enumerate(),
             |(column, (mut points, limit))| {
                 match encoder {
-                    Encoder::Numbers(_) => cluster(&mut points, limit),
-                    Encoder::Table(_) => {
+                    Encoder::Affine(_) => cluster(&mut points, limit),
+                    Encoder::Tables(_) => {
                         thin(&mut points, limit, &mut seed.child(column).generator())
                     }
                 }
@@ -140,7 +140,7 @@ impl Background {
     }
 
     /// Whether a stored summary is a distribution of values that `encoder` could have read.
-    pub fn suits(&self, encoder: Encoder) -> bool {
+    pub fn suits(&self, encoder: &Encoder) -> bool {
         let is_value = |(field, value): (usize, &f64)| match encoder.grids().get(field) {
             Some(_) if value.is_nan() => true,
             Some(grid) if grid.is_category() => (0.0..=(grid.n_slots - 1) as f64).contains(value),
@@ -208,7 +208,7 @@ fn draw(targets: &Targets, ids: &[u32], count: usize, generator: &mut Generator)
 fn tally(source: &Source, draws: &[Draw], context: &Context) -> Result<Vec<Tally>> {
     let bytes = draws.len().saturating_mul(64 * source.row_length());
     require_memory("reading the background", "its number of rows", bytes)?;
-    let (encoder, columns) = (source.encoder(), source.encoder().columns());
+    let (encoder, columns) = (source.encoder, source.encoder.columns());
     let column_of = columns.iter().enumerate().flat_map(|(j, span)| span.clone().map(move |_| j));
     let (column_of, mut tallies) =
         (Vec::from_iter(column_of), vec![Tally::default(); columns.len()]);
@@ -272,7 +272,7 @@ fn round_weights(points: &mut Vec<Point>, unit: f64) {
 }
 
 /// The most points that each column may keep, if all are to be stored in about `bytes`.
-fn limits(columns: &[Vec<Point>], encoder: Encoder, bytes: usize) -> Vec<usize> {
+fn limits(columns: &[Vec<Point>], encoder: &Encoder, bytes: usize) -> Vec<usize> {
     let most = |fields: Range<usize>| {
         let is_category = encoder.grids().get(fields.start).is_some_and(|grid| grid.is_category());
         if is_category || fields.len() > 1 { OTHER_POINTS } else { NUMBER_POINTS }

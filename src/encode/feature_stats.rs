@@ -1,7 +1,7 @@
 //! One look at the training rows: are they finite, and how is each column spread?
 
 use super::column_stats::ColumnStats;
-use super::{Bounds, Encoding, Sentinel, Suspects, TargetScale};
+use super::{Bounds, Scales, Sentinel, Suspects};
 use crate::context::Context;
 use crate::data::{Population, Rows};
 use crate::error::{Error, Result, require_memory};
@@ -18,9 +18,7 @@ const CHUNK_VALUES: usize = 1 << 20;
 /// What the rows show of each column.
 #[derive(Debug, Clone)]
 pub(crate) struct FeatureStats {
-    pub encoding: Encoding,
-    /// Each column's variance in z.
-    pub variances: Vec<f64>,
+    pub scales: Scales,
     /// The columns that may be rounding error.
     pub suspects: Suspects,
 }
@@ -158,7 +156,7 @@ impl FeatureStats {
             });
         }
         let filled = columns.iter().map(|stats| stats.filled).sum();
-        let encoding = Encoding {
+        let scales = Scales {
             center: columns.iter().map(|stats| stats.center).collect(),
             gain: columns
                 .iter()
@@ -168,12 +166,10 @@ impl FeatureStats {
             bounds: Bounds::new(columns),
             noise: Vec::new(),
             filled,
-            target: TargetScale::default(),
-        };
-        Ok(Self {
-            encoding,
             variances: columns.iter().map(|stats| stats.variance).collect(),
-            suspects: Suspects::new(columns),
-        })
+            given: None,
+            centering: Default::default(),
+        };
+        Ok(Self { scales, suspects: Suspects::new(columns) })
     }
 }

@@ -7,7 +7,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::positions::Scan;
-use super::{Grid, Maps, PositionEncoder};
+use super::{Encoder, Grid, Maps, PositionEncoder, Scales, Source};
 use crate::context::Context;
 use crate::data::{Arrivals, FieldKind, Frame};
 use crate::error::Result;
@@ -64,12 +64,10 @@ fn half_span(knots: &[f64]) -> f64 {
 
 impl Novelty {
     /// Reads every value of the rows `ids`, and fails on one that cannot be read.
-    pub fn find(
-        encoder: &PositionEncoder,
-        frame: &Frame,
-        ids: &[u32],
-        context: &Context,
-    ) -> Result<Self> {
+    pub fn find(encoder: &Encoder, frame: &Frame, ids: &[u32], context: &Context) -> Result<Self> {
+        let Encoder::Tables(encoder) = encoder else {
+            return Source::new(encoder, frame)?.check(ids).map(|()| Self::default());
+        };
         let (reader, mut outside) = (encoder.schema.reader(frame)?, BTreeMap::<_, Outside>::new());
         let mut visit = |field: usize, value: f64| {
             let Grid { knots, n_slots, missing, is_noise: false, .. } = &encoder.grids[field]
@@ -135,10 +133,11 @@ impl Novelty {
     /// `None` where nothing has.
     pub fn admit<'a>(
         &mut self,
-        old: &'a PositionEncoder,
+        old: &'a Encoder,
         n_rows: usize,
         context: &Context,
     ) -> Option<Growth<'a>> {
+        let Encoder::Tables(old) = old else { return None };
         let (schema, new_levels) = self.levels.admit(&old.schema, context).unzip();
         let mut wanted = BTreeMap::<usize, (Outside, Vec<u32>)>::new();
         for (field, rows) in new_levels.into_iter().flatten() {
@@ -171,8 +170,8 @@ impl Novelty {
             grids[field] = grid;
             fields.insert(field, slots);
         }
-        let encoder = PositionEncoder { schema, grids, ..*old };
-        Some(Growth { encoder, old: &old.grids, fields })
+        let encoder = Encoder::Tables(PositionEncoder { schema, grids, ..*old });
+        Some(Growth { encoder, awakened: Vec::new(), old: &old.grids, fields })
     }
 
     /// Whether stored values lie outside the `grids`.
@@ -269,21 +268,27 @@ fn grow_knots(old: &Grid, Outside { mut below, mut above, gaps }: Outside) -> (G
     (grid, slots)
 }
 
-/// An encoder with more slots, and the way to it from the old one.
+/// An encoder with more slots or more scales, and the way to it from the old one.
 #[derive(Debug)]
 pub(crate) struct Growth<'a> {
-    pub encoder: PositionEncoder,
+    pub encoder: Encoder,
+    /// The columns that have gained an affine scale.
+    pub awakened: Vec<usize>,
     old: &'a [Grid],
     /// The slots of the fields that have changed.
     fields: BTreeMap<usize, Vec<Slot>>,
 }
 
 impl Growth<'_> {
+    pub(super) fn of_scales(scales: Scales, awakened: Vec<usize>) -> Self {
+        Self { encoder: Encoder::Affine(scales), awakened, old: &[], fields: BTreeMap::new() }
+    }
+
     /// The `old` widths of maps that lead to z, raised where the new slots need room.
     pub fn widths(&self, old: &[u32]) -> Vec<u32> {
         let mut widths = old.to_vec();
         for &field in self.fields.keys() {
-            let grid @ Grid { knots, n_slots, .. } = &self.encoder.grids[field];
+            let grid @ Grid { knots, n_slots, .. } = &self.encoder.grids()[field];
             let least = match grid.is_category() {
                 true => n_slots.saturating_sub(2).clamp(1, LEVEL_WIDTH),
                 false => usize::from(knots.len() > 1) + usize::from(*n_slots > knots.len()),

@@ -32,6 +32,12 @@ impl FieldMap<'_> {
 }
 
 impl Maps {
+    /// No tables, as an encoder without grids needs.
+    pub fn none() -> &'static Self {
+        static NONE: Maps = Maps { widths: Vec::new(), values: Vec::new() };
+        &NONE
+    }
+
     pub fn zeros(widths: Vec<u32>, grids: &[Grid]) -> Self {
         Self { values: vec![0.0; Self::length(&widths, grids)], widths }
     }
@@ -85,15 +91,9 @@ impl Maps {
         tables
     }
 
-    /// Takes the values of `tables`, which were made from maps of this shape, each multiplied by
-    /// its output's `gain`. `are_summed` says which way they were made.
-    pub fn copy_from(
-        &mut self,
-        tables: &Tables,
-        are_summed: bool,
-        grids: &[Grid],
-        gain: impl Fn(usize) -> f32,
-    ) {
+    /// Takes the values of `tables`, which were made from maps of this shape. `are_summed` says
+    /// which way they were made.
+    pub fn copy_from(&mut self, tables: &Tables, are_summed: bool, grids: &[Grid]) {
         let mut start = 0;
         let place = |map: FieldMap| {
             start += map.table.len();
@@ -105,7 +105,7 @@ impl Maps {
             let rows = self.values[start..].chunks_exact_mut(width as usize);
             for (row, quad) in rows.zip(&tables.quads()[strip.rows()]) {
                 for (output, value) in strip.outputs().zip(quad) {
-                    row[output - first] = gain(output) * value;
+                    row[output - first] = *value;
                 }
             }
         }
@@ -119,6 +119,11 @@ impl Maps {
             own.zip(map.table).for_each(|(own, value)| *own += share * value);
             start += width as usize * grid.n_slots;
         }
+    }
+
+    /// Whether these additive maps have a table for every constrained field.
+    pub fn bounds_waves(&self, grids: &[Grid]) -> bool {
+        self.widths.iter().zip(grids).all(|(&width, grid)| grid.sign == 0 || width > 0)
     }
 
     /// Whether stored maps are finite, and suit `grids`.
@@ -144,12 +149,5 @@ pub(crate) fn look_up_sparse(tables: &Tables, positions: &Sparse, out: &mut Spar
         out.push(positions.row(i).iter().flat_map(|&(field, position)| {
             tables.strips_of(field as usize).iter().flat_map(move |strip| read(strip, position))
         }));
-    }
-}
-
-impl Maps {
-    /// Whether these additive maps have a table for every constrained field.
-    pub fn bounds_waves(&self, grids: &[Grid]) -> bool {
-        self.widths.iter().zip(grids).all(|(&width, grid)| grid.sign == 0 || width > 0)
     }
 }

@@ -3,10 +3,9 @@
 use super::PositionEncoder;
 use crate::data::{ColumnKind, FieldKind};
 
-/// How a tabular model reads one column.
+/// How a model reads one column.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ColumnReport {
+pub(crate) struct ColumnReport {
     /// "number", "category", "date", "text" or "ignored".
     pub kind: &'static str,
     /// What was guessed, or why the column is ignored. It may be empty.

@@ -5,9 +5,13 @@
 //! sentinel a whole number of cycles from its stand-in. The model's plain formula then holds for
 //! those rows too, as far as f32 is fine enough.
 
+use super::centering::Centering;
 use super::column_stats::{CODES, ColumnStats};
-use super::{Encoding, Sentinel, Substitution};
-use crate::data::Examples;
+use super::scales::Scales;
+use super::substitution::{Sentinel, Substitution};
+use super::target::TargetScale;
+use crate::data::{Rows, Targets};
+use crate::error::{Error, Result};
 
 /// A far value found in two columns, and in this share of all, is a code of the whole table.
 const COMMON_SHARE: f64 = 0.05;
@@ -18,9 +22,37 @@ const UNSEEN_DISTANCE: f64 = 500.0;
 /// it still matches after rounding to f32.
 const MARGIN: f64 = 1e-4;
 
-impl Encoding {
+impl Scales {
+    /// How prediction reads a row. The gains are in the model's frequencies.
+    pub fn centering(&self) -> &Centering {
+        self.centering.get_or_init(|| Centering::new(self.center.clone(), self.substitutions()))
+    }
+
+    /// Turns `frequencies` of z, which hold each column's part in turn, into those of x − center.
+    pub fn fold_gains(&self, frequencies: &mut [f32]) -> Result<()> {
+        let count = frequencies.len() / self.n_columns();
+        for (own, gain) in frequencies.chunks_exact_mut(count).zip(&self.gain) {
+            own.iter_mut().for_each(|v| *v = (f64::from(*v) * gain) as f32);
+        }
+        for codes in self.sentinels.chunk_by(|a, b| a.column == b.column) {
+            codes[0].align(self, &mut frequencies[codes[0].column * count..][..count]);
+        }
+        let message = "the frequencies overflow float32; lower gamma, or change the columns' units";
+        let is_finite = frequencies.iter().all(|v| v.is_finite());
+        is_finite.then_some(()).ok_or_else(|| Error::Invalid(message.into()))
+    }
+
+    /// Undoes [`fold_gains`](Self::fold_gains), up to rounding and the sentinels' slight shift.
+    pub fn unfold_gains(&self, frequencies: &mut [f32]) {
+        let count = frequencies.len() / self.n_columns();
+        for (own, &gain) in frequencies.chunks_exact_mut(count).zip(&self.gain) {
+            let unfold = |v: f32| if gain > 0.0 { (f64::from(v) / gain) as f32 } else { 0.0 };
+            own.iter_mut().for_each(|v| *v = unfold(*v));
+        }
+    }
+
     /// What makes a model read sentinels and far values as training does.
-    pub fn substitutions(&self) -> Vec<Substitution> {
+    fn substitutions(&self) -> Vec<Substitution> {
         let (mut rest, mut substitutions) = (&self.sentinels[..], Vec::new());
         for column in 0..self.n_columns() {
             let codes;
@@ -59,15 +91,15 @@ impl Sentinel {
 
     /// Moves a sentinel's stand-in from the median to the edge of its column, where having the
     /// sentinel says something of the target. The model can then tell those rows apart.
-    pub fn place(encoding: &mut Encoding, examples: &Examples, ids: &[u32]) {
-        let sentinels = &mut encoding.sentinels;
+    pub fn place(scales: &mut Scales, rows: &Rows, targets: &Targets, ids: &[u32]) {
+        let sentinels = &mut scales.sentinels;
         if sentinels.is_empty() {
             return;
         }
-        let target = super::TargetScale::robust(&examples.targets, ids);
+        let target = TargetScale::robust(targets, ids);
         // Real values count as three classes: low, middling and high.
-        let n_classes = examples.targets.n_classes();
-        let class = |row: u32| match (n_classes, target.encode(examples.targets.value(row))) {
+        let n_classes = targets.n_classes();
+        let class = |row: u32| match (n_classes, target.encode(targets.value(row))) {
             (Some(_), label) => label as usize,
             (None, value) => usize::from(value > -0.5) + usize::from(value > 0.5),
         };
@@ -75,7 +107,7 @@ impl Sentinel {
         let (mut marked, mut buffer) = (vec![all.clone(); sentinels.len()], Vec::new());
         for &row in ids.iter().step_by(ids.len().div_ceil(1 << 14)) {
             all[class(row)] += 1.0;
-            examples.rows.row(row as usize, &mut buffer).for_each(|j, x| {
+            rows.row(row as usize, &mut buffer).for_each(|j, x| {
                 if let Some(at) = Self::find(sentinels, j, x) {
                     marked[at][class(row)] += 1.0;
                 }
@@ -92,46 +124,37 @@ impl Sentinel {
         }
     }
 
-    /// Shifts raw `frequencies`, which hold each column's part in turn, so that each column's
-    /// commonest sentinel has its stand-in's features.
-    pub fn absorb(encoding: &Encoding, frequencies: &mut [f32]) {
-        let count = frequencies.len() / encoding.n_columns();
-        for codes in encoding.sentinels.chunk_by(|a, b| a.column == b.column) {
-            codes[0].align(encoding, &mut frequencies[codes[0].column * count..][..count]);
-        }
-    }
-
     /// Shifts this column's raw `frequencies`, to give the sentinel its stand-in's features.
-    fn align(&self, encoding: &Encoding, frequencies: &mut [f32]) {
+    fn align(&self, scales: &Scales, frequencies: &mut [f32]) {
         // The distance as prediction will round it.
-        let gap = f64::from(self.distance(encoding) as f32) - self.offset(encoding);
+        let gap = f64::from(self.distance(scales) as f32) - self.offset(scales);
         if gap.is_normal() {
             frequencies.iter_mut().for_each(|v| *v = ((f64::from(*v) * gap).round() / gap) as f32);
         }
     }
 
     /// Its substitution, which covers no other of its column's `codes`.
-    fn substitution(&self, encoding: &Encoding, codes: &[Self]) -> Substitution {
+    fn substitution(&self, scales: &Scales, codes: &[Self]) -> Substitution {
         let margin = codes
             .iter()
             .filter(|code| code.value != self.value)
             .map(|code| (code.value - self.value).abs() / 3.0)
-            .fold(MARGIN * self.distance(encoding).abs(), f64::min);
+            .fold(MARGIN * self.distance(scales).abs(), f64::min);
         Substitution {
             column: self.column,
             low: (self.value - margin).max(f64::MIN),
             high: (self.value + margin).min(f64::MAX),
-            replacement: encoding.center[self.column] + self.offset(encoding),
+            replacement: scales.center[self.column] + self.offset(scales),
         }
     }
 
-    fn distance(&self, encoding: &Encoding) -> f64 {
-        self.value - encoding.center[self.column]
+    fn distance(&self, scales: &Scales) -> f64 {
+        self.value - scales.center[self.column]
     }
 
     /// The stand-in's distance from the centre, in the column's own unit.
-    fn offset(&self, encoding: &Encoding) -> f64 {
-        let gain = encoding.gain[self.column];
+    fn offset(&self, scales: &Scales) -> f64 {
+        let gain = scales.gain[self.column];
         if gain > 0.0 { self.stand_in / gain } else { 0.0 }
     }
 }

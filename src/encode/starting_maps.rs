@@ -9,7 +9,7 @@ use std::f64::consts::{PI, SQRT_2};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::{Block, FieldMap, Grid, Maps, PositionEncoder};
+use super::{Block, Encoder, FieldMap, Grid, Maps};
 use crate::random::{Generator, Seed};
 
 /// The spread of a further curve, and of a category's levels, where that of a first curve is 1.
@@ -45,8 +45,11 @@ pub(crate) struct SlotCounts {
 }
 
 impl SlotCounts {
-    pub fn new(encoder: &PositionEncoder, positions: &Block) -> Self {
-        let grids = &encoder.grids;
+    pub fn new(encoder: &Encoder, positions: &Block) -> Self {
+        let grids = encoder.grids();
+        if grids.is_empty() {
+            return Self::default();
+        }
         let mut counts: Vec<Vec<f64>> = grids.iter().map(|grid| vec![0.0; grid.n_slots]).collect();
         let add = |counts: &mut [f64], position: f32, rows: f64| {
             let (slot, share) =
@@ -96,13 +99,13 @@ impl SlotCounts {
     /// Starting maps of the given `widths`.
     pub fn starting_maps(
         &self,
-        encoder: &PositionEncoder,
+        encoder: &Encoder,
         widths: Vec<u32>,
         shape: CurveShape,
         seed: Seed,
     ) -> Maps {
         let (mut values, mut generator) = (Vec::new(), seed.generator());
-        for ((grid, counts), &width) in encoder.grids.iter().zip(&self.counts).zip(&widths) {
+        for ((grid, counts), &width) in encoder.grids().iter().zip(&self.counts).zip(&widths) {
             let (width, start) = (width as usize, values.len());
             let columns = match grid.is_category() {
                 true => embedding(counts, width, &mut generator),
@@ -110,7 +113,7 @@ impl SlotCounts {
             };
             let row = |slot: usize| columns.iter().map(move |column| column[slot] as f32);
             values.extend((0..grid.n_slots).flat_map(row));
-            if encoder.is_sparse && width > 0 {
+            if encoder.is_sparse() && width > 0 {
                 let map = FieldMap { field: 0, first: 0, width, table: &values[start..] };
                 let at_zero: Vec<f32> = map.at(grid.position(0.0)).collect();
                 let offsets = at_zero.iter().cycle();

@@ -10,12 +10,9 @@ pub(crate) struct Sentinel {
 
 /// In `column`, prediction reads a value from `low` to `high` as `replacement`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Substitution {
-    /// The column's number.
+pub(crate) struct Substitution {
     pub column: usize,
-    /// The least value that is replaced.
     pub low: f64,
-    /// The greatest value that is replaced.
     pub high: f64,
     /// In the column's own unit.
     pub replacement: f64,

@@ -1,8 +1,8 @@
 //! Encoded rows with their targets, as training reads them.
 
-use super::{Block, Encoding, PositionEncoder, TargetScale};
+use super::{Block, Source, TargetScale};
 use crate::context::Context;
-use crate::data::{Examples, Outcomes, Reader, Rows, Targets};
+use crate::data::{Outcomes, Targets};
 use crate::error::{Result, require_memory};
 
 /// Values that one task loads.
@@ -26,17 +26,10 @@ impl Table {
     }
 }
 
-/// Raw rows, with either family's encoder.
-#[derive(Debug, Clone, Copy)]
-enum Inputs<'a> {
-    Numbers { encoding: &'a Encoding, rows: Rows<'a> },
-    Table { encoder: &'a PositionEncoder, reader: &'a Reader<'a> },
-}
-
 /// Raw rows with their targets, and how training reads both.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Feed<'a> {
-    inputs: Inputs<'a>,
+    source: &'a Source<'a>,
     pub targets: Targets<'a>,
     pub scale: TargetScale,
     /// Targets are held within this many standard units.
@@ -44,23 +37,13 @@ pub(crate) struct Feed<'a> {
 }
 
 impl<'a> Feed<'a> {
-    pub fn numbers(examples: &Examples<'a>, encoding: &'a Encoding) -> Self {
-        let inputs = Inputs::Numbers { encoding, rows: examples.rows };
-        Self { inputs, targets: examples.targets, scale: encoding.target, farthest: f32::MAX }
+    pub fn new(source: &'a Source<'a>, targets: Targets<'a>, scale: TargetScale) -> Self {
+        Self { source, targets, scale, farthest: f32::MAX }
     }
 
-    pub fn table(
-        encoder: &'a PositionEncoder,
-        reader: &'a Reader<'a>,
-        targets: Targets<'a>,
-        scale: TargetScale,
-    ) -> Self {
-        Self { inputs: Inputs::Table { encoder, reader }, targets, scale, farthest: f32::MAX }
-    }
-
-    /// The same rows, with targets that are weighed or repeated in another way.
-    pub fn with_targets(self, targets: Targets<'a>) -> Self {
-        Self { targets, ..self }
+    /// The same rows, with each class's counted so many `times`.
+    pub fn oversampled(self, times: &'a [u32]) -> Self {
+        Self { targets: self.targets.oversampled(times), ..self }
     }
 
     /// The same rows, with a regression's targets held within so many standard units.
@@ -70,18 +53,12 @@ impl<'a> Feed<'a> {
 
     /// The mean number of values that a loaded row has.
     pub fn row_length(&self) -> usize {
-        match self.inputs {
-            Inputs::Numbers { encoding, .. } => encoding.row_length() as usize,
-            Inputs::Table { encoder, .. } => encoder.row_length,
-        }
+        self.source.encoder.row_length()
     }
 
     /// Fills `table` with the `visits`, on this thread.
     pub fn fill(&self, visits: &[u32], table: &mut Table) -> Result<()> {
-        match self.inputs {
-            Inputs::Numbers { encoding, rows } => encoding.load(&rows, visits, &mut table.block),
-            Inputs::Table { encoder, reader } => encoder.load(reader, visits, &mut table.block)?,
-        }
+        self.source.load_for_training(visits, &mut table.block)?;
         table.outcomes = self.outcomes(visits, |row| self.targets.visit_weight(row));
         Ok(())
     }
@@ -107,7 +84,7 @@ impl<'a> Feed<'a> {
         Ok(Table { outcomes: self.whole_outcomes(ids), ..self.load(ids, context)? })
     }
 
-    pub fn whole_outcomes(&self, ids: &[u32]) -> Outcomes {
+    fn whole_outcomes(&self, ids: &[u32]) -> Outcomes {
         self.outcomes(ids, |row| (self.targets.weight(row) as f32).max(1e-30))
     }
 

@@ -1,17 +1,25 @@
 //! A fit from end to end, a stream, and the rounds of a distributed fit.
-//!
-//! The files here serve both families. Each family's folder has what is its own.
 
+mod batch;
 #[cfg(feature = "python")]
 pub(crate) mod distributed;
-pub(crate) mod fourier;
+mod features;
+mod finish;
+mod fit;
+mod fitting;
+mod forecast;
+mod novelty;
+mod pass;
 mod prepare;
+mod shrink;
+mod state;
 mod stream;
-pub(crate) mod tabular;
-#[cfg(any(test, feature = "python"))]
-pub(crate) mod top_up;
+mod warm_up;
 
-pub use fourier::Fit;
-pub use fourier::features::Features;
-pub use stream::BatchReport;
-pub use tabular::TabularFit;
+pub use batch::BatchReport;
+pub use features::Features;
+pub use fit::Fit;
+pub(crate) use fit::{Draws, Report};
+pub use fitting::TabularParameters;
+pub(crate) use state::{Members, Optimizer, State, Stream};
+pub(crate) use warm_up::WarmUp;

@@ -6,11 +6,14 @@
 
 use std::ops::Range;
 
-use super::parts::{Expansion, Parts};
-use super::quadrature;
+use ndarray::Array3;
+
+use super::{Member, Model, quadrature};
 use crate::context::Context;
-use crate::encode::{Background, Block, Source};
+use crate::data::Frame;
+use crate::encode::{Background, Block, FieldMap, Source};
 use crate::error::{Result, require_memory};
+use crate::objective::Link;
 use crate::simd::{self, COMPLEX, Factors, LANES, Matrix, Node};
 
 /// A task takes this many rows through each tile while the tile is in the cache, and fewer rows
@@ -22,6 +25,52 @@ const SUMMED_POINTS: usize = 1024;
 /// A column's share of a wave costs about this many multiply-adds.
 #[cfg(feature = "python")]
 pub(crate) const FACTOR_WORK: usize = 128;
+
+impl Model {
+    /// Each column's Shapley value in each score of each row: an array of (rows, columns + 1,
+    /// scores), whose last column is the baseline. A row sums to its scores, or to a regressor's
+    /// predictions before any exponential or clipping.
+    pub(crate) fn contributions(
+        &self,
+        frame: &Frame,
+        background: &Background,
+        context: &Context,
+    ) -> Result<Array3<f64>> {
+        let n_outputs = self.n_outputs();
+        let scores = self.scan(frame, n_outputs, context, |own, out| out.copy_from_slice(own))?;
+        let source = Source::new(&self.encoder, frame)?;
+        let values =
+            Explainer::new(self, background, context)?.explain(&source, &scores, context)?;
+        let shape = (frame.n_rows(), background.columns.len() + 1, n_outputs);
+        Ok(Array3::from_shape_vec(shape, values).expect("the rows are whole"))
+    }
+}
+
+/// For each field, the way from its input to a member's coordinates. `None` is the identity.
+#[derive(Debug)]
+struct FieldMaps<'a>(Option<Vec<FieldMap<'a>>>);
+
+impl FieldMaps<'_> {
+    /// The coordinates that `fields` give.
+    fn coordinates(&self, fields: Range<usize>) -> Range<usize> {
+        let Some(maps) = &self.0 else { return fields };
+        let last = &maps[fields.end - 1];
+        maps[fields.start].first..last.first + last.width
+    }
+
+    /// Appends the coordinates for the `inputs` of the fields from `first` on.
+    fn extend(&self, first: usize, inputs: &[f32], z: &mut Vec<f32>) {
+        let Some(maps) = &self.0 else { return z.extend(inputs) };
+        maps[first..].iter().zip(inputs).for_each(|(map, &input)| z.extend(map.at(input)));
+    }
+}
+
+/// Adds `share` times the `additive` terms for the `inputs` of the fields from `first` on.
+fn add_additive(additive: &[FieldMap], first: usize, inputs: &[f32], share: f64, out: &mut [f64]) {
+    for (map, &input) in additive.iter().skip(first).zip(inputs) {
+        out.iter_mut().zip(map.at(input)).for_each(|(sum, term)| *sum += share * f64::from(term));
+    }
+}
 
 /// [`LANES`] waves of one member.
 #[derive(Debug)]
@@ -36,7 +85,7 @@ struct Tile {
 /// A member, as a product over the columns that it reads.
 #[derive(Debug)]
 struct Product<'a> {
-    member: &'a Expansion<'a>,
+    maps: FieldMaps<'a>,
     columns: Vec<usize>,
     coordinates: Vec<Range<usize>>,
     tiles: Vec<Tile>,
@@ -44,8 +93,9 @@ struct Product<'a> {
 
 /// A model with its means over a background.
 #[derive(Debug)]
-pub(super) struct Explainer<'a> {
-    parts: &'a Parts<'a>,
+struct Explainer<'a> {
+    model: &'a Model,
+    additive: Vec<FieldMap<'a>>,
     fields: Vec<Range<usize>>,
     products: Vec<Product<'a>>,
     rules: Vec<Vec<Node>>,
@@ -62,12 +112,13 @@ struct Points<'a> {
 
 impl<'a> Product<'a> {
     fn new(
-        member: &'a Expansion,
+        member: &Member,
+        maps: FieldMaps<'a>,
         fields: &[Range<usize>],
         background: &[Points],
         context: &Context,
     ) -> Result<Self> {
-        let spans = fields.iter().map(|fields| member.maps.coordinates(fields.clone()));
+        let spans = fields.iter().map(|fields| maps.coordinates(fields.clone()));
         let (columns, coordinates): (Vec<_>, Vec<_>) =
             spans.enumerate().filter(|(_, span)| !span.is_empty()).unzip();
         let count = member.n_components;
@@ -75,10 +126,10 @@ impl<'a> Product<'a> {
             let lane = |values: &[f32], place: usize, lane: usize| {
                 if first + lane < count { values[place] } else { 0.0 }
             };
-            let frequency = |i, m| lane(member.frequencies, i * count + first + m, m);
+            let frequency = |i, m| lane(&member.frequencies, i * count + first + m, m);
             let coefficient = |score: usize, place: usize| {
                 let (half, m) = (place / LANES, place % LANES);
-                lane(member.coefficients, 2 * (score * count + first + m) + half, m)
+                lane(&member.coefficients, 2 * (score * count + first + m) + half, m)
             };
             let n_outputs = member.coefficients.len() / (2 * count);
             Tile {
@@ -96,14 +147,14 @@ impl<'a> Product<'a> {
                 context.check()?;
                 z.clear();
                 let points = inputs.chunks_exact(fields.len());
-                points.for_each(|inputs| member.maps.extend(fields.start, inputs, &mut z));
+                points.for_each(|inputs| maps.extend(fields.start, inputs, &mut z));
                 for Tile { frequencies, means, .. } in &mut tiles {
                     let own = &frequencies.values()[span.start * LANES..span.end * LANES];
                     simd::add_waves(&z, shares, own, means.row_mut(place));
                 }
             }
         }
-        Ok(Self { member, columns, coordinates, tiles })
+        Ok(Self { maps, columns, coordinates, tiles })
     }
 
     /// Adds the member's mean scores to `baseline`.
@@ -134,7 +185,7 @@ impl<'a> Product<'a> {
     /// z for each row of `inputs` in turn.
     fn coordinates_of(&self, inputs: &Matrix) -> Vec<f32> {
         let mut z = Vec::new();
-        inputs.rows().for_each(|inputs| self.member.maps.extend(0, inputs, &mut z));
+        inputs.rows().for_each(|inputs| self.maps.extend(0, inputs, &mut z));
         z
     }
 
@@ -195,54 +246,50 @@ fn probes(background: &[Points], n_fields: usize) -> Matrix {
 }
 
 impl<'a> Explainer<'a> {
-    pub fn new(parts: &'a Parts<'a>, background: &Background, context: &Context) -> Result<Self> {
-        let (fields, n_outputs) = (parts.encoder.columns(), parts.intercept.len());
-        let bytes = |member: &Expansion| {
+    fn new(model: &'a Model, background: &Background, context: &Context) -> Result<Self> {
+        let Model { encoder, ensemble, .. } = model;
+        let (fields, grids, n_outputs) = (encoder.columns(), encoder.grids(), model.n_outputs());
+        let bytes = |member: &Member| {
             let rows = member.frequencies.len() / member.n_components + 2 * fields.len();
             size_of::<f32>() * rows * (simd::padded(member.n_components) + 128 * context.threads())
         };
-        require_memory("contributions", "n_components", parts.members.iter().map(bytes).sum())?;
+        require_memory("contributions", "n_components", ensemble.members.iter().map(bytes).sum())?;
         let points = background.columns.iter().zip(&fields).map(|(marginal, fields)| {
             let values = fields.clone().cycle().zip(&marginal.values);
-            let inputs = values.map(|(field, &value)| parts.encoder.input(field, value));
+            let inputs = values.map(|(field, &value)| encoder.input(field, value));
             Points { inputs: inputs.collect(), shares: &marginal.shares }
         });
         let (points, rules) = (Vec::from_iter(points), quadrature::rules(fields.len()));
-        let probes = probes(&points, parts.encoder.n_fields());
-        let readers = parts.members.iter().filter(|member| !member.frequencies.is_empty());
-        let products = context.map_once(readers, |member| {
-            let mut product = Product::new(member, &fields, &points, context)?;
+        let probes = probes(&points, encoder.n_fields());
+        let products = context.map_once(&ensemble.members, |member| {
+            let maps = FieldMaps(member.maps.as_ref().map(|maps| maps.fields(grids).collect()));
+            let mut product = Product::new(member, maps, &fields, &points, context)?;
             product.choose_rules(&probes, &rules);
             Ok(product)
         })?;
 
+        let additive = Vec::from_iter(ensemble.additive.fields(grids));
         let mut start = vec![0.0; fields.len() * n_outputs];
-        let mut baseline = Vec::from_iter(parts.intercept.iter().map(|&b| f64::from(b)));
+        let mut baseline = Vec::from_iter(ensemble.intercept.iter().map(|&b| f64::from(b)));
         for ((fields, points), start) in fields.iter().zip(&points).zip(start.chunks_mut(n_outputs))
         {
             for (inputs, &share) in points.inputs.chunks_exact(fields.len()).zip(points.shares) {
-                parts.add_additive(fields.start, inputs, -f64::from(share), start);
+                add_additive(&additive, fields.start, inputs, -f64::from(share), start);
             }
             baseline.iter_mut().zip(start).for_each(|(baseline, start)| *baseline -= *start);
         }
         products.iter().for_each(|product| product.add_baseline(&mut baseline));
         start.extend(baseline);
-        Ok(Self { parts, fields, products, rules, start })
+        Ok(Self { model, additive, fields, products, rules, start })
     }
 
     /// For each row, each column's value in each score, and then the baseline. They sum to the
-    /// row's `scores`, once `finish` has had both.
-    pub fn explain(
-        &self,
-        source: &Source,
-        scores: &[f32],
-        context: &Context,
-        finish: impl Fn(&[f32], &mut [f64]) + Sync,
-    ) -> Result<Vec<f64>> {
-        let (width, n_outputs) = (self.start.len(), self.parts.intercept.len());
+    /// row's `scores`, in the user's units.
+    fn explain(&self, source: &Source, scores: &[f32], context: &Context) -> Result<Vec<f64>> {
+        let (width, n_outputs) = (self.start.len(), self.model.n_outputs());
         let length = source.n_rows().saturating_mul(width);
         require_memory("the result", "the number of rows in one call", length.saturating_mul(8))?;
-        let (mut results, omitted) = (vec![0.0; length], self.parts.encoder.omitted_inputs());
+        let (mut results, omitted) = (vec![0.0; length], self.model.encoder.omitted_inputs());
         let task_rows = (TASK_VALUES / width).clamp(1, TASK_ROWS);
         context.map_once(results.chunks_mut(task_rows * width).enumerate(), |(task, out)| {
             let (first, mut block) = (task * task_rows, Block::default());
@@ -251,7 +298,7 @@ impl<'a> Explainer<'a> {
             for (inputs, out) in inputs.rows().zip(out.chunks_exact_mut(width)) {
                 out.copy_from_slice(&self.start);
                 for (fields, out) in self.fields.iter().zip(out.chunks_exact_mut(n_outputs)) {
-                    self.parts.add_additive(fields.start, &inputs[fields.clone()], 1.0, out);
+                    add_additive(&self.additive, fields.start, &inputs[fields.clone()], 1.0, out);
                 }
             }
             for product in &self.products {
@@ -260,7 +307,7 @@ impl<'a> Explainer<'a> {
             let scores = scores[first * n_outputs..].chunks_exact(n_outputs);
             for (scores, out) in scores.zip(out.chunks_exact_mut(width)) {
                 balance(out, scores);
-                finish(scores, out);
+                to_answers(self.model.link, out, scores);
             }
             Ok(())
         })?;
@@ -281,6 +328,22 @@ fn balance(values: &mut [f64], scores: &[f32]) {
             own.for_each(|value| *value += error * value.abs() / size);
         } else {
             *baseline += error;
+        }
+    }
+}
+
+/// Brings a row's `values` into the units of its answers. Quantiles that cross are sorted, and
+/// their values go with them.
+fn to_answers(link: Link, values: &mut [f64], scores: &[f32]) {
+    let (offset, scale) = link.units();
+    values.iter_mut().for_each(|value| *value *= scale);
+    values.iter_mut().rev().take(scores.len()).for_each(|baseline| *baseline += offset);
+    if matches!(link, Link::Identity { .. }) && !scores.is_sorted() {
+        let mut order = Vec::from_iter(0..scores.len());
+        order.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+        for column in values.chunks_exact_mut(scores.len()) {
+            let sorted = Vec::from_iter(order.iter().map(|&at| column[at]));
+            column.copy_from_slice(&sorted);
         }
     }
 }

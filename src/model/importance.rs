@@ -1,156 +1,227 @@
-//! How much a model's answers depend on each column.
+//! How much each field moves the scores, when it takes the previous row's value.
+//!
+//! Only the field's own coordinates of z then change, so the phases are corrected rather than
+//! worked out again. That takes time in proportion to the non-zeros, where predicting again for
+//! each field would multiply that by their number.
 
-use rand_distr::{Distribution, StandardNormal};
-
-use super::features::{WAVE_WORK, pad_frequencies};
-use super::{FeatureMap, Model, split_coefficients};
+use super::scorer::PackedMember;
+use super::{Buffers, Ensemble, Model, Scorer};
 use crate::context::Context;
-use crate::data::Rows;
-use crate::encode::Block;
+use crate::data::Frame;
+use crate::encode::{Block, Encoder, FieldMap, Source};
 use crate::error::{Result, require_memory};
-use crate::objective::probability;
-use crate::random::Seed;
 use crate::simd::{self, Matrix};
 
-/// The rows are shared among at most this many tasks, each of which keeps a sum for every column.
-const TASKS: usize = 8;
-/// Changed columns that are scored at a time.
-const TILE: usize = 12;
-/// Importances come from as many rows as this many multiply-adds allow, within the range. More
-/// rows rank close columns more surely, and take longer.
-const IMPORTANCE_WORK: usize = 1 << 32;
-const IMPORTANCE_ROWS: std::ops::RangeInclusive<usize> = 8..=2048;
+/// Rows whose phases are held at a time.
+const BLOCK_ROWS: usize = 512;
 
-impl Model<'_> {
-    /// For each column, the mean change in the answer when that column takes the previous row's
-    /// value. The change is the total variation between the probabilities, or the distance
-    /// between the predicted values.
-    ///
-    /// One column's change only shifts the phases, so this takes time in proportion to the
-    /// non-zeros, where predicting again for each column would multiply that by their number.
-    pub fn relevance(&self, rows: &Rows, context: &Context) -> Result<Vec<f64>> {
-        let (map, n_rows) = (self.feature_map(), rows.n_rows());
-        let n_columns = map.center().len();
-        rows.require_width("X", n_columns)?;
-        rows.require_finite("X", 0..n_rows)?;
-        let bytes = n_columns.saturating_mul(4 * simd::padded(map.n_components()) + 32 * TASKS);
-        require_memory("measuring the columns", "n_components", bytes)?;
-        let frequencies = &pad_frequencies(map.frequencies(), n_columns);
-        let coefficients = &split_coefficients(self.coefficients(), self.intercept().len());
-        let task_rows = n_rows.div_ceil(TASKS).max(1);
-        let sums = context.map((0..n_rows).step_by(task_rows), |first| {
-            let mut scorer = Scorer::new(self, coefficients);
-            let (mut sums, mut steps) = (vec![0.0; n_columns], vec![0.0; n_columns]);
-            let (mut block, mut phases, mut shifted) = Default::default();
-            let mut previous = centered(map, rows, (first + n_rows - 1) % n_rows, &mut block);
-            for row in first..n_rows.min(first + task_rows) {
-                let own = centered(map, rows, row, &mut block);
-                block.project(0..1, frequencies.view(), &mut phases);
-                let before = scorer.answers(&phases).to_vec();
-                for tile in differences(&own, &previous, &mut steps).chunks(TILE) {
-                    context.check()?;
-                    shift(&phases, frequencies, tile, &mut shifted);
-                    let answers = scorer.answers(&shifted).chunks_exact(before.len());
-                    for (&(column, _), after) in tile.iter().zip(answers) {
-                        sums[column as usize] += change(&before, after) / n_rows as f64;
-                    }
-                }
-                previous = own;
-            }
-            Ok(sums)
-        })?;
-        Ok((0..n_columns).map(|j| sums.iter().map(|sums| sums[j]).sum()).collect())
+/// What a swap did to a row: from its place, and its scores before and after.
+pub(crate) type Measure<'a> = &'a (dyn Fn(usize, &[f32], &[f32]) -> f64 + Sync);
+
+/// A field's measures, summed over the rows.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Effect {
+    pub sum: f64,
+    pub squares: f64,
+}
+
+/// One row's input of a field, and what it is swapped for.
+#[derive(Debug, Clone, Copy)]
+struct Swap {
+    row: usize,
+    from: f32,
+    to: f32,
+}
+
+impl Swap {
+    /// The change in the field's coordinates under `map`.
+    fn steps(&self, map: &FieldMap) -> impl Iterator<Item = f32> {
+        map.at(self.to).zip(map.at(self.from)).map(|(to, from)| to - from)
     }
+}
 
-    /// Each column's share of the [`relevance`](Self::relevance), on rows whose columns are
-    /// independent and normal about the centre, with the standard `deviations`. The shares are
-    /// equal where no column matters.
-    pub(crate) fn importances(&self, deviations: &[f64], context: &Context) -> Result<Vec<f64>> {
-        let (map, n_columns) = (self.feature_map(), deviations.len());
-        let score_work =
-            simd::padded(map.n_components()) * (WAVE_WORK + 2 * self.intercept().len());
-        let n_rows = (IMPORTANCE_WORK / score_work.saturating_mul(n_columns))
-            .clamp(*IMPORTANCE_ROWS.start(), *IMPORTANCE_ROWS.end());
-        require_memory("measuring the columns", "the number of columns", 8 * n_rows * n_columns)?;
-        let mut generator = Seed(0).generator();
-        let draw = |deviation: &f64| {
-            deviation * Distribution::<f64>::sample(&StandardNormal, &mut generator)
+/// For each field, the rows in which a swap changes it. The first row has no previous one.
+fn swaps(inputs: &Block, omitted: &[f32]) -> Vec<Vec<Swap>> {
+    let mut swaps = vec![Vec::new(); omitted.len()];
+    let (mut own, mut previous) = (omitted.to_vec(), omitted.to_vec());
+    for row in 1..inputs.height() {
+        inputs.for_each_in_row(row, |field, input| own[field] = input);
+        inputs.for_each_in_row(row - 1, |field, input| previous[field] = input);
+        let mut take = |field: usize, _| {
+            let [from, to] = [&mut own, &mut previous]
+                .map(|inputs| std::mem::replace(&mut inputs[field], omitted[field]));
+            swaps[field].extend((from != to).then_some(Swap { row, from, to }));
         };
-        let values: Vec<f64> =
-            deviations.iter().cycle().take(n_rows * n_columns).map(draw).collect();
-        // These rows are centred already, and have no sentinels.
-        let centered = self.with_map(FeatureMap::new(vec![0.0; n_columns], map.frequencies())?);
-        let relevance = centered.relevance(&Rows::row_major(&values[..], n_columns)?, context)?;
-        let total: f64 = relevance.iter().sum();
-        let share = |own: f64| if total > 0.0 { own / total } else { 1.0 / n_columns as f64 };
-        Ok(relevance.into_iter().map(share).collect())
+        inputs.for_each_in_row(row, &mut take);
+        inputs.for_each_in_row(row - 1, &mut take);
     }
+    swaps
 }
 
-/// The columns of a row with their values, as prediction reads them. Zeros may be left out.
-type Entries = Vec<(u32, f32)>;
-
-/// Loads one row into `block`, and returns its entries.
-fn centered(map: &FeatureMap, rows: &Rows, row: usize, block: &mut Block) -> Entries {
-    map.load(rows, row..row + 1, block);
-    match block.is_sparse {
-        true => block.sparse.row(0).to_vec(),
-        false => (0..).zip(block.dense.row(0).iter().copied()).collect(),
-    }
-}
-
-/// The columns where `to` differs from `from`, and by how much. `steps` is zero, and is left so.
-fn differences(from: &Entries, to: &Entries, steps: &mut [f32]) -> Entries {
-    from.iter().for_each(|&(j, z)| steps[j as usize] -= z);
-    to.iter().for_each(|&(j, z)| steps[j as usize] += z);
-    let take = |&(j, _): &(u32, f32)| (j, std::mem::take(&mut steps[j as usize]));
-    from.iter().chain(to).map(take).filter(|&(_, step)| step != 0.0).collect()
-}
-
-/// Fills `out` with one row's `phases` after each of the `steps` alone.
-fn shift(phases: &Matrix, frequencies: &Matrix, steps: &[(u32, f32)], out: &mut Matrix) {
-    out.reshape(steps.len(), phases.width());
-    for (out, &(column, step)) in out.rows_mut().zip(steps) {
-        let terms = phases.row(0).iter().zip(frequencies.row(column as usize));
-        out.iter_mut().zip(terms).for_each(|(out, (phase, v))| *out = phase + step * v);
-    }
-}
-
-/// The distance between two answers. A row so far out that its phases overflow shows none.
-fn change(before: &[f64], after: &[f64]) -> f64 {
-    let distance: f64 = before.iter().zip(after).map(|(a, b)| (a - b).abs()).sum();
-    let change = if before.len() > 1 { distance / 2.0 } else { distance };
-    if change.is_finite() { change } else { 0.0 }
-}
-
-/// Turns phases into answers, with memory that it keeps between calls.
-struct Scorer<'a> {
-    model: &'a Model<'a>,
-    coefficients: &'a Matrix,
-    features: Matrix,
+/// What one member made of the rows before any swap.
+struct Baseline<'a> {
+    member: PackedMember,
+    /// Empty for a member without maps.
+    maps: Vec<FieldMap<'a>>,
+    phases: Matrix,
     scores: Matrix,
-    answers: Vec<f64>,
 }
 
-impl<'a> Scorer<'a> {
-    fn new(model: &'a Model, coefficients: &'a Matrix) -> Self {
-        let (features, scores, answers) = Default::default();
-        Self { model, coefficients, features, scores, answers }
-    }
-
-    /// The probabilities or the value, for each row of `phases` in turn.
-    fn answers(&mut self, phases: &Matrix) -> &[f64] {
-        let (model, width) = (self.model, self.model.n_classes().max(self.model.intercept().len()));
-        simd::waves(phases, model.feature_map().n_components(), &mut self.features);
-        simd::dots(self.coefficients.view(), self.features.view(), &mut self.scores);
-        self.answers.resize(phases.height() * width, 0.0);
-        for (scores, out) in self.scores.rows_mut().zip(self.answers.chunks_exact_mut(width)) {
-            scores.iter_mut().zip(model.intercept()).for_each(|(score, b)| *score += b);
-            match model.n_classes() {
-                0 => model.link().values(scores, out),
-                _ => probability::probabilities(scores, model.temperature(), out),
+impl Baseline<'_> {
+    /// Adds to the `scores` of each of the `swaps` of `field` the change in this member's.
+    fn add_changes(&self, field: usize, swaps: &[Swap], buffers: &mut Buffers, scores: &mut [f32]) {
+        let map = self.maps.get(field);
+        let coordinates = map.map_or(field..field + 1, |map| map.first..map.first + map.width);
+        if coordinates.is_empty() {
+            return;
+        }
+        let steps = &mut buffers.z.dense;
+        steps.reshape(swaps.len(), coordinates.len());
+        for (row, swap) in steps.rows_mut().zip(swaps) {
+            match map {
+                Some(map) => {
+                    row.iter_mut().zip(swap.steps(map)).for_each(|(out, step)| *out = step)
+                }
+                None => row[0] = swap.to - swap.from,
             }
         }
-        &self.answers
+        let frequencies = self.member.frequencies.view().slice(coordinates);
+        simd::product(steps.view(), frequencies, &mut buffers.phases);
+        for (row, swap) in buffers.phases.rows_mut().zip(swaps) {
+            simd::descend(row, 0.0, -1.0, self.phases.row(swap.row));
+        }
+        let outputs = self.member.scores(buffers).rows().zip(self.scores.rows());
+        for (output, (after, before)) in outputs.enumerate() {
+            let own = scores[output..].iter_mut().step_by(self.scores.height());
+            for (score, (after, swap)) in own.zip(after.iter().zip(swaps)) {
+                *score += after - before[swap.row];
+            }
+        }
+    }
+}
+
+impl Ensemble {
+    /// Adds to each field's `effects` what `measure` makes of its swaps in the rows `inputs`.
+    pub fn add_swap_effects(
+        &self,
+        encoder: &Encoder,
+        inputs: &Block,
+        measure: Measure,
+        effects: &mut [Effect],
+        context: &Context,
+    ) -> Result<()> {
+        let (grids, n_outputs, height) = (encoder.grids(), self.intercept.len(), inputs.height());
+        let count: usize = self.members.iter().map(|member| member.n_components).sum();
+        let bytes = 4 * count * (2 * encoder.n_fields() + (1 + 3 * context.threads()) * height);
+        require_memory("measuring the columns", "n_components", bytes)?;
+        let baselines = context.map(&self.members, |own| {
+            let (member, mut buffers) = (PackedMember::new(own, n_outputs), Buffers::default());
+            let z = Buffers::coordinates(own.maps.as_ref(), grids, inputs);
+            z.project(0..height, member.frequencies.view(), &mut buffers.phases);
+            let (scores, maps) = (member.scores(&mut buffers).clone(), own.tables().fields(grids));
+            Ok(Baseline { member, maps: maps.collect(), phases: buffers.phases, scores })
+        })?;
+        let mut before = vec![0.0; height * n_outputs];
+        Scorer::new(self, encoder).score(inputs, &mut Buffers::default(), &mut before);
+        let before = |swap: &Swap| &before[swap.row * n_outputs..][..n_outputs];
+        let additive = Vec::from_iter(self.additive.fields(grids));
+        let swaps = swaps(inputs, &encoder.omitted_inputs());
+
+        let group = effects.len().div_ceil(16);
+        context.map(effects.chunks_mut(group).enumerate(), |(index, effects)| {
+            let (mut buffers, mut after) = (Buffers::default(), Vec::new());
+            let fields = (index * group..).zip(effects);
+            for (field, effect) in fields.filter(|(field, _)| !swaps[*field].is_empty()) {
+                context.check()?;
+                let swaps = &swaps[field];
+                after.clear();
+                after.extend(swaps.iter().flat_map(before));
+                for own in &baselines {
+                    own.add_changes(field, swaps, &mut buffers, &mut after);
+                }
+                for (swap, after) in swaps.iter().zip(after.chunks_exact_mut(n_outputs)) {
+                    if let Some(map) = additive.get(field) {
+                        after.iter_mut().zip(swap.steps(map)).for_each(|(own, step)| *own += step);
+                    }
+                    // A row so far out that its phases overflow shows nothing.
+                    let value = measure(swap.row, before(swap), after);
+                    let value = if value.is_finite() { value } else { 0.0 };
+                    effect.sum += value;
+                    effect.squares += value * value;
+                }
+            }
+            Ok(())
+        })?;
+        Ok(())
+    }
+}
+
+/// The distance that a swap moves the scores.
+pub(crate) fn change_in_scores(_: usize, before: &[f32], after: &[f32]) -> f64 {
+    before.iter().zip(after).map(|(before, after)| f64::from((after - before).abs())).sum()
+}
+
+impl Model {
+    /// Each column's mean `measure` in the rows `ids`. The last row comes before the first.
+    fn column_effects(
+        &self,
+        source: &Source,
+        ids: &[u32],
+        measure: Measure,
+        context: &Context,
+    ) -> Result<Vec<f64>> {
+        let (encoder, ensemble) = (&self.encoder, self.unfolded());
+        let (mut effects, mut inputs) =
+            (vec![Effect::default(); encoder.n_fields()], Block::default());
+        for (index, block) in ids.chunks(BLOCK_ROWS).enumerate() {
+            let previous = ids[(index * BLOCK_ROWS + ids.len() - 1) % ids.len()];
+            source.load_for_training(&[&[previous], block].concat(), &mut inputs)?;
+            ensemble.add_swap_effects(encoder, &inputs, measure, &mut effects, context)?;
+        }
+        let mean = |field: usize| effects[field].sum / ids.len().max(1) as f64;
+        Ok(encoder.columns().into_iter().map(|fields| fields.map(mean).sum()).collect())
+    }
+
+    /// Each column's share of the change in the scores of the rows `ids`, which are in a random
+    /// order. Where none has any, those that are read share equally.
+    pub(crate) fn importances(
+        &self,
+        frame: &Frame,
+        ids: &[u32],
+        context: &Context,
+    ) -> Result<Vec<f64>> {
+        let source = Source::new(&self.encoder, frame)?;
+        let mut effects = self.column_effects(&source, ids, &change_in_scores, context)?;
+        for (effect, mut fields) in effects.iter_mut().zip(self.encoder.columns()) {
+            let is_read = fields.any(|field| self.reads(field));
+            *effect = if is_read { *effect + f64::MIN_POSITIVE } else { 0.0 };
+        }
+        let total = effects.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        Ok(effects.iter().map(|effect| effect / total).collect())
+    }
+
+    /// For each column, the mean change in the answer when it takes the previous row's value: the
+    /// total variation between the probabilities, or the distance between the predicted values.
+    #[cfg(feature = "python")]
+    pub(crate) fn relevance(&self, frame: &Frame, context: &Context) -> Result<Vec<f64>> {
+        use crate::objective::probability;
+
+        let width = self.n_classes().max(self.n_outputs());
+        let answers = |scores: &[f32]| {
+            let mut out = vec![0.0; width];
+            match self.n_classes() {
+                0 => self.values(scores, &mut out),
+                _ => probability::probabilities(scores, self.link.temperature(), &mut out),
+            }
+            out
+        };
+        let change = |_, before: &[f32], after: &[f32]| {
+            let pairs = answers(before).into_iter().zip(answers(after));
+            pairs.map(|(before, after)| (after - before).abs()).sum::<f64>() / width.min(2) as f64
+        };
+        let (source, ids) =
+            (Source::new(&self.encoder, frame)?, Vec::from_iter(0..frame.n_rows() as u32));
+        source.check(&ids)?;
+        self.column_effects(&source, &ids, &change, context)
     }
 }

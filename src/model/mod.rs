@@ -1,19 +1,20 @@
-//! Fitted models, and prediction.
+//! The fitted model: prediction, contributions and importances.
 
 mod contributions;
-mod explain;
+mod ensemble;
 mod features;
-mod fourier;
+mod fitted;
 mod importance;
-pub(crate) mod parts;
+mod layout;
+mod prune;
 mod quadrature;
-pub(crate) mod tabular;
+mod scorer;
 
 #[cfg(feature = "python")]
 pub(crate) use contributions::FACTOR_WORK;
-pub use features::FeatureMap;
-pub(crate) use features::pad_frequencies;
-pub use fourier::Model;
-pub(crate) use fourier::{pairs, split_coefficients};
-pub use tabular::TabularModel;
-pub(crate) use tabular::{Buffers, Ensemble, Member, Scorer};
+pub(crate) use ensemble::{Ensemble, Member};
+pub(crate) use features::transform;
+pub use fitted::Model;
+pub(crate) use importance::{Effect, change_in_scores};
+pub(crate) use layout::{pad_frequencies, pairs, split_coefficients};
+pub(crate) use scorer::{Buffers, Scorer};

@@ -18,7 +18,7 @@ pub(super) fn shares(totals: &[f64]) -> impl Iterator<Item = f64> {
 }
 
 /// For each class, the factor by which it falls short of not being rare; 1 for most.
-pub(super) fn rarities(totals: &[f64]) -> impl Iterator<Item = f64> {
+fn rarities(totals: &[f64]) -> impl Iterator<Item = f64> {
     let least = RARE_SHARE.min(0.2 / totals.len() as f64);
     shares(totals).map(move |share| (least / share).max(1.0))
 }

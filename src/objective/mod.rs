@@ -23,7 +23,7 @@ pub(crate) use drift::TargetDrift;
 pub(crate) use link::Link;
 use loss::Formula;
 pub use loss::Loss;
-pub(crate) use score::Score;
+pub(crate) use score::{Gain, Score};
 pub(crate) use scored::Scored;
 pub(crate) use total::Total;
 
@@ -199,8 +199,8 @@ impl Objective {
         }
     }
 
-    /// How often a pass visits a row of each class; see [`Repeats`](crate::data::Repeats).
-    /// Empty where no class is rare.
+    /// How many times a row of each class counts in training, so that a rare class has a say and
+    /// a steady gradient. Empty where no class is rare.
     pub fn repeats(&self) -> Vec<u32> {
         classes::repeats(self.totals())
     }

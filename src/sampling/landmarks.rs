@@ -6,7 +6,7 @@ use faer::Mat;
 
 use crate::context::Context;
 use crate::data::{Population, Rows};
-use crate::encode::Encoding;
+use crate::encode::{Block, Scales};
 use crate::error::{Result, require_memory};
 use crate::linalg;
 use crate::random::Seed;
@@ -22,20 +22,14 @@ pub(crate) struct Landmarks {
 }
 
 impl Landmarks {
-    /// At most `count` rows of the population. `gamma` is the kernel's, in z.
-    pub fn new(
-        population: &Population,
-        encoding: &Encoding,
-        gamma: &[f64],
-        count: usize,
-        seed: Seed,
-    ) -> Result<Self> {
+    /// At most `count` rows of the population, for the kernel of `scales` at sharpness 1.
+    pub fn new(population: &Population, scales: &Scales, count: usize, seed: Seed) -> Result<Self> {
         let count = count.min(population.len());
         Self::require_room(count, &population.rows)?;
-        let sample = population.sample(count, seed);
+        let (sample, gamma) = (population.sample(count, seed), scales.gamma());
         let mut rows = Sparse::default();
         for (source, ids) in &sample {
-            encoding.encode_sparse(source, ids.iter().map(|&i| i as usize), |z| {
+            scales.encode_sparse(source, ids.iter().map(|&i| i as usize), |z| {
                 rows.push(z.iter().map(|&(j, z)| (j, z * (2.0 * gamma[j as usize]).sqrt())));
             });
         }
@@ -44,6 +38,24 @@ impl Landmarks {
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
         Ok(Self { rows, weights, n_columns: gamma.len() })
+    }
+
+    /// Equally weighted rows `z`, for a kernel of these `gamma`.
+    pub fn of_block(z: &Block, gamma: &[f64]) -> Self {
+        let (mut rows, mut entries) = (Sparse::default(), Vec::new());
+        for i in 0..z.height() {
+            let scaled = |j: usize, z: f32| (j as u32, f64::from(z) * (2.0 * gamma[j]).sqrt());
+            z.for_each_in_row(i, |j, z| entries.push(scaled(j, z)));
+            rows.push(entries.drain(..));
+        }
+        Self { rows, weights: vec![1.0 / z.height() as f64; z.height()], n_columns: gamma.len() }
+    }
+
+    /// The same rows, for a kernel whose every γ is `sharpness` times as large.
+    pub fn sharpened(&self, sharpness: f64) -> Self {
+        let mut landmarks = self.clone();
+        landmarks.rows.values_mut().for_each(|x| *x *= sharpness.sqrt());
+        landmarks
     }
 
     /// For the Gram matrix of `count` of `rows`, its factor and the inverse factor.

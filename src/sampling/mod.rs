@@ -3,12 +3,11 @@
 //! τ is the spectrum of the kernel exp(−Σⱼ γⱼ (xⱼ − x′ⱼ)²): normal, with variance 2γⱼ/(2π)².
 
 mod circuit;
-mod kernel;
+mod drawing;
 mod landmarks;
 mod leverage;
 mod rejection;
 mod sequential;
-mod source;
 
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
@@ -17,10 +16,9 @@ use rand::RngExt;
 use rand::distr::weighted::WeightedIndex;
 use rand_distr::StandardNormal;
 
-pub(crate) use kernel::Kernel;
+pub(crate) use drawing::{Alpha, Drawing, Origin, SAMPLES_BEFORE_REFINEMENT, Sample};
 pub(crate) use landmarks::Landmarks;
 pub(crate) use leverage::Leverage;
-pub(crate) use source::{Alpha, Sample, Source};
 
 use crate::context::Context;
 use crate::encode::Block;
@@ -44,6 +42,17 @@ impl Frequencies {
     /// Draws from τ alone. `gamma` is the kernel's, in z.
     pub fn plain(gamma: &[f64], count: usize, seed: Seed, context: &Context) -> Result<Self> {
         Self::from_draws(&Draw::from_spectrum(gamma, count, seed, context)?, gamma, context)
+    }
+
+    /// `value(j, m)` gives coordinate j of frequency m.
+    pub fn from_fn(width: usize, count: usize, value: impl Fn(usize, usize) -> f32) -> Self {
+        let padded = |j: usize, m: usize| if m < count { value(j, m) } else { 0.0 };
+        Self { matrix: Matrix::from_fn(width, simd::padded(count), padded), count }
+    }
+
+    /// For each coordinate in turn, its part of every frequency.
+    pub fn unpadded(&self) -> Vec<f32> {
+        self.matrix.rows().flat_map(|row| &row[..self.count]).copied().collect()
     }
 
     fn from_draws(draws: &[Draw], gamma: &[f64], context: &Context) -> Result<Self> {
@@ -148,29 +157,4 @@ fn optimized(
     let density = leverage.density(count, |m, j| draws[m].omega[j].into(), context)?;
     let weights = density.iter().map(|q| (1.0 - q_min) * q + q_min).collect();
     Ok((Frequencies::from_draws(&draws, gamma, context)?, weights))
-}
-
-/// Draws `count` frequencies for equally weighted rows `z`, half of them from the optimized
-/// distribution, at the λ that makes d(λ) about `count`.
-pub(crate) fn draw_for_rows(
-    z: &Block,
-    gamma: &[f64],
-    count: usize,
-    seed: Seed,
-    context: &Context,
-) -> Result<Frequencies> {
-    let mut rows = simd::Sparse::default();
-    let scaled = |(j, z): (u32, f32)| (j, f64::from(z) * (2.0 * gamma[j as usize]).sqrt());
-    for i in 0..z.height() {
-        match z.is_sparse {
-            true => rows.push(z.sparse.row(i).iter().copied().map(scaled)),
-            false => rows.push((0..).zip(z.dense.row(i).iter().copied()).map(scaled)),
-        }
-    }
-    let weights = vec![1.0 / z.height() as f64; z.height()];
-    let landmarks = Landmarks { rows, weights, n_columns: gamma.len() };
-    let freedom = (count as f64).min(z.height() as f64 / 2.0);
-    let alpha = Leverage::alpha_for(&landmarks, freedom, 1e-4..=1.0, 0.25, context)?;
-    let mixture = Leverage::new(&landmarks, alpha, context)?;
-    Ok(optimized(&mixture, gamma, 0.5, count, seed, context)?.0)
 }

@@ -1,77 +1,130 @@
-//! What the search for refined features tries, and at which sizes.
+//! A member's settings, and the numbers that its trainer gets from them.
 
-use super::presets::batch_size;
-use super::{MOST_VALUES, Preset, Shape};
-use crate::context::Context;
-use crate::error::Result;
-use crate::sampling::{Alpha, Sample};
+use std::f32::consts::TAU;
+
+use super::recipe::{MAPS, Method, Setting};
+use super::{MapKind, Recipe, knob};
+use crate::objective::Objective;
 use crate::train::adam::AdamConfig;
-use crate::train::{Problem, Weights};
+use crate::train::{MapConfig, MemberConfig, TableConfig};
 
-/// The size of a round's models, and the length of their runs.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Budget {
-    pub count: usize,
-    pub steps: usize,
-}
+/// A run of more steps than this lowers its rates, by this power of the ratio. It gets as far in
+/// smaller steps, which are less noisy.
+const FULL_RATE_STEPS: f32 = 600.0;
+const RATE_POWER: f32 = 0.35;
 
-pub(crate) const ROUNDS: [Budget; 5] = [
-    Budget { count: 64, steps: 320 },
-    Budget { count: 128, steps: 1200 },
-    Budget { count: 256, steps: 3600 },
-    Budget { count: 512, steps: 10_000 },
-    Budget { count: 1024, steps: 30_000 },
-];
-/// Rounds from this one on use the sampler, and their winner is trained on instead of afresh.
-pub(super) const FIRST_KEPT_ROUND: usize = 2;
-/// Refinement is tuned from plain draws, and a smaller λ would start it far from those.
-const LEAST_START_ALPHA: f64 = 1e-4;
+/// The intercept moves this many times as fast as a coefficient, so that it keeps up with the
+/// classes' shares. Far from the training rows, it is all that the scores still know.
+const INTERCEPT_RATE: f32 = 5.0;
 
-/// Settings for refinement.
+/// A hard margin needs large scores, so a classifier's coefficients move this many times as fast.
+const HARD_MARGIN_RATE: f32 = 6.0;
+
+/// What the search tries.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Candidate {
-    pub preset: Preset,
-    pub whitened: bool,
+    pub method: Method,
+    /// From 0, nearly linear, to 7, very local.
+    pub level: usize,
+    /// The number of frequencies.
     pub count: usize,
-    /// Visits in the run.
+    /// All the visits of its training.
     pub visits: usize,
 }
 
+/// What a member's numbers depend on, besides its candidate.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Shape<'a> {
+    pub objective: &'a Objective,
+    /// The sum of the variances of the coordinates of z.
+    pub dimension: f64,
+    /// Rows in a step.
+    pub batch: usize,
+    pub fit_intercept: bool,
+    /// Whether zeros are skipped, which no map can learn from.
+    pub is_sparse: bool,
+    /// Multiplies the steps of the frequencies and the curves.
+    pub rate_scale: f32,
+    /// The rows that it will see, over those that it was tried on; at least 1.
+    pub growth: f32,
+}
+
+/// From 1 to 3, with the rarity of the rarest class. Its scores have far to climb, which takes more
+/// steps and less decay.
+pub(super) fn lengthening(objective: &Objective) -> f32 {
+    (objective.repeats().into_iter().max().unwrap_or(1) as f32).powf(0.3).min(3.0)
+}
+
 impl Candidate {
-    /// The settings of round number `round`, within what the user gave.
-    pub fn new(problem: &Problem, round: usize, preset: Preset, whitened: bool) -> Self {
-        let (Budget { count, steps }, parameters) = (ROUNDS[round], problem.parameters);
-        let affordable = (MOST_VALUES / problem.kernel.encoding.n_columns() / 16 * 16).max(16);
-        let count = match parameters.n_components {
-            Some(given) if round == 0 => given.min(count),
-            given => given.unwrap_or(count.min(affordable)),
+    /// For `count` frequencies that no search has seen.
+    pub fn middling(recipe: &Recipe, count: usize) -> Self {
+        Self { method: recipe.methods[0], level: 3, count, visits: 0 }
+    }
+
+    pub fn maps(&self) -> MapKind {
+        if let Method::Refined { maps, .. } = self.method { maps } else { MapKind::None }
+    }
+
+    pub fn is_whitened(&self) -> bool {
+        matches!(self.method, Method::Refined { whitened: true, .. })
+    }
+
+    pub fn has_hard_margin(&self) -> bool {
+        matches!(self.method, Method::Refined { hard_margin: true, .. })
+    }
+
+    pub fn config(&self, recipe: &Recipe, shape: Shape) -> MemberConfig {
+        let at = |setting: Setting| setting.at(self.level, shape.objective);
+        let (waves, count, growth) = (&recipe.waves, self.count as f32, shape.growth);
+        let steps = self.visits as f32 / shape.batch as f32;
+        let rate_scale = shape.rate_scale
+            * (FULL_RATE_STEPS / steps).min(1.0).powf(knob("RP", RATE_POWER.into()) as f32);
+        let lengthening = lengthening(shape.objective);
+        // More rows weaken every prior.
+        let mut adam = AdamConfig {
+            batch: shape.batch,
+            frequency_rate: rate_scale * at(waves.phase_step) / shape.dimension.sqrt() as f32 / TAU,
+            coefficient_rate: at(waves.coefficient_rate) * (128.0 / count).sqrt(),
+            intercept_rate: 0.0,
+            frequency_decay: at(waves.decay) / growth / lengthening.powf(1.5),
+            coefficient_decay: at(waves.coefficient_decay) / growth / lengthening.powf(1.5),
+            // A handful of frequencies has none to spare.
+            dropout: at(waves.dropout) * (count / 64.0).min(1.0) / growth,
+            smoothing: waves.smoothing,
         };
-        let most = parameters.max_iter.map_or(usize::MAX, |passes| passes * problem.ids.len());
-        Self { preset, whitened, count, visits: (steps * batch_size(problem)).min(most) }
-    }
+        if self.has_hard_margin() {
+            adam.coefficient_rate *= shape.objective.n_classes().map_or(1.0, |_| HARD_MARGIN_RATE);
+            adam.frequency_rate /= 2.0;
+            adam.frequency_decay /= 2.0;
+            (adam.coefficient_decay, adam.dropout, adam.smoothing) = (0.0, 0.0, 0.0);
+        }
+        if shape.fit_intercept {
+            adam.intercept_rate = INTERCEPT_RATE * adam.coefficient_rate;
+        }
+        adam.coefficient_rate *= lengthening.powf(0.6) / growth.powf(RATE_POWER);
 
-    /// The multiple of the base γ that the frequencies are drawn for.
-    pub fn sharpness(&self, problem: &Problem) -> f64 {
-        if problem.kernel.is_given() { 1.0 } else { self.preset.sharpness() }
-    }
-
-    pub fn config(&self, problem: &Problem) -> AdamConfig {
-        self.preset.config(Shape::new(problem, self.count))
-    }
-
-    /// The frequencies to start from, by the user's sampler.
-    pub fn draw(&self, problem: &Problem, context: &Context) -> Result<Sample> {
-        let alpha = Alpha::Matched { floor: LEAST_START_ALPHA };
-        problem.source().draw(self.count, self.sharpness(problem), alpha, context)
+        let inputs = TableConfig {
+            curve_rate: rate_scale * at(MAPS.curve_rate),
+            level_rate: at(MAPS.level_rate),
+            decay: at(MAPS.decay) / growth,
+            range: at(MAPS.range),
+            fine_weight: at(MAPS.fine_weight),
+            spike: at(MAPS.fine_weight) / 4.0,
+        };
+        let curve_rate = at(MAPS.additive_rate);
+        let additive =
+            TableConfig { curve_rate, level_rate: 0.4 * curve_rate, spike: 0.45, ..inputs };
+        let noise = at(MAPS.noise) / growth.sqrt();
+        let learned = MapConfig { inputs, additive, gain_rate: at(MAPS.gain_rate), noise };
+        let maps = match self.maps() {
+            MapKind::Learned if !shape.is_sparse => learned,
+            MapKind::Fixed if !shape.is_sparse => MapConfig {
+                inputs: TableConfig::default(),
+                additive: TableConfig { curve_rate: 0.0, ..additive },
+                ..learned
+            },
+            _ => MapConfig::default(),
+        };
+        MemberConfig { adam, maps }
     }
 }
-
-/// A model that a run of the search trained, in z, and the sampler's draws if it started from any.
-#[derive(Debug, Clone)]
-pub(crate) struct Trained {
-    pub weights: Weights,
-    pub sample: Option<Sample>,
-}
-
-/// The models of very wide tables are kept only with a sample.
-pub(super) type Choice = crate::validation::Outcome<Candidate, Trained>;

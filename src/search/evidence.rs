@@ -4,9 +4,9 @@
 //! Sorting the rows into bins of one column at a time finds both.
 
 use crate::encode::Table;
-use crate::objective::Objective;
+use crate::train::Problem;
 
-pub(super) const BINS: usize = 8;
+const BINS: usize = 8;
 
 /// A column matters where its evidence passes this.
 pub(super) const CLEAR: f64 = 6.0;
@@ -18,16 +18,10 @@ const MOST_VALUES: usize = 1 << 23;
 /// Classes past this many share their sums with earlier ones.
 const MOST_CLASSES: usize = 32;
 
-/// For each column, by how many standard deviations the targets' variance between its bins passes
-/// that of chance, in the `places` of `table`. `bin` takes a column and its value; the last bin
-/// also holds all that lie past it.
-pub(super) fn of_columns(
-    table: &Table,
-    places: &[u32],
-    n_columns: usize,
-    objective: &Objective,
-    bin: impl Fn(usize, f32) -> usize,
-) -> Vec<f64> {
+/// For each field, by how many standard deviations the targets' variance between its bins passes
+/// that of chance, in the `places` of `table`.
+pub(super) fn of_fields(problem: &Problem, table: &Table, places: &[u32]) -> Vec<f64> {
+    let (n_columns, objective) = (problem.encoder.n_fields(), &problem.objective);
     let places = &places[..places.len().min(MOST_ROWS).min(MOST_VALUES.div_ceil(n_columns))];
     let n_classes = objective.n_classes().map(|count| count.min(MOST_CLASSES));
     let width = n_classes.unwrap_or(1);
@@ -43,7 +37,7 @@ pub(super) fn of_columns(
         (totals[output], squares[output]) =
             (totals[output] + value, squares[output] + value * value);
         table.block.for_each_in_row(place as usize, |column, cell| {
-            let at = column * BINS + bin(column, cell).min(BINS - 1);
+            let at = column * BINS + problem.encoder.bin(column, cell, BINS);
             counts[at] += 1.0;
             sums[at * width + output] += value;
         });

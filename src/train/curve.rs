@@ -1,7 +1,5 @@
 //! The training loss as a run goes on.
 
-use crate::context::Context;
-
 /// A run has about this many points.
 const POINTS: usize = 40;
 
@@ -33,12 +31,6 @@ impl Curve {
     /// The visits between two points.
     pub fn stretch(&self) -> usize {
         self.total.div_ceil(POINTS)
-    }
-
-    /// Records more visits, and reports the share that is done.
-    pub fn add(&mut self, visits: usize, loss: f64, context: &Context) {
-        self.record(visits, loss);
-        context.report(|progress| progress.fraction = self.done as f64 / self.total as f64);
     }
 
     pub fn record(&mut self, visits: usize, loss: f64) {

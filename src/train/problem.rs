@@ -1,249 +1,284 @@
-//! The examples and settings of one fit, and the runs that the search and the final fit share.
+//! The rows, the encoder, the objective and the settings of one fit.
 
-use super::adam::Whitening;
-use super::ridge::Statistics;
-use super::sgd::{SgdTrainer, Window};
-use super::{Curve, LeastSquares, Passes, Weights};
+use std::sync::Arc;
+
 use crate::context::Context;
-use crate::data::{self, Examples, Repeats};
-use crate::encode::{Feed, Sentinel, Suspects, Table};
-use crate::error::{Result, require_memory};
+use crate::data::{self, ColumnKind, OutOfFold, Rows, Subset};
+use crate::encode::{
+    ColumnRoles, Encoder, Feed, Learnt, ScaleSettings, Source, Suspects, Table, TargetScale, Trend,
+};
+use crate::error::{Error, Result, require_memory};
 use crate::objective::Objective;
-use crate::parameters::{Parameters, Solver};
+use crate::parameters::{Family, Parameters, Sampler};
 use crate::random::Seed;
-use crate::sampling::{Frequencies, Kernel, Landmarks, Source};
+use crate::sampling::{Drawing, Landmarks};
 
-/// The pool holds this many values of z, or an eighth of the table if that is more, which
-/// keeps a fit's memory well below a large input's.
-const POOL_VALUES: f64 = (1 << 21) as f64;
-/// However wide the rows are, it may hold this many.
-const POOL_ROWS: usize = 16_000;
+/// The pool holds at most this many inputs, within these numbers of rows; or a sixteenth of a table
+/// that is larger still. The search's memory then stays well below a large input's.
+const POOL_VALUES: usize = 1 << 23;
+const POOL_ROWS: std::ops::RangeInclusive<usize> = 1 << 12..=1 << 17;
 
-/// Checked examples, with their scales, their loss and the user's settings.
-#[derive(Debug, Clone)]
-pub(crate) struct Problem<'a> {
-    pub examples: Examples<'a>,
-    /// The rows of positive weight.
-    pub ids: Vec<u32>,
-    pub kernel: Kernel,
-    pub objective: Objective,
-    /// See [`Objective::repeats`].
-    pub repeats: Vec<u32>,
-    /// Where refinement starts.
-    first_intercept: Vec<f32>,
-    pub parameters: &'a Parameters,
+/// No table of fewer fields counts as wide.
+const WIDE_FIELDS: usize = 64;
+
+/// A member in training holds about this many bytes for each slot of a grid, and for each value of
+/// its frequencies and coefficients: the values, their moments and gradients, and the model's copy.
+const SLOT_BYTES: usize = 320;
+const WAVE_BYTES: usize = 40;
+
+/// What a fit is for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Whole,
+    /// The first rows of a stream, which may be too few for anything.
+    Stream,
+    /// The sample of a distributed fit, whose table has `growth` times its independent rows.
+    #[cfg_attr(not(feature = "python"), allow(dead_code))]
+    Pilot {
+        growth: f64,
+    },
 }
 
-/// Refuses sizes that the user set and memory cannot hold, before the search spends any time.
-fn require_room(examples: &Examples, n_outputs: usize, parameters: &Parameters) -> Result<()> {
-    let n_rows = examples.rows.n_rows() + examples.unlabeled.map_or(0, |rows| rows.n_rows());
-    Landmarks::require_room(parameters.max_samples.unwrap_or(0).min(n_rows), &examples.rows)?;
-    let count = parameters.n_components.unwrap_or(0);
-    if parameters.solver == Solver::Ridge {
-        Statistics::require_room(count, n_outputs)?;
+/// The independent random streams of a fit.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum RandomStream {
+    Encoder,
+    Pool,
+    Trials,
+    Members,
+    Order,
+    Landmarks,
+    Draws,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Problem<'a> {
+    pub parameters: &'a Parameters,
+    pub purpose: Purpose,
+    pub rows: Subset<'a>,
+    pub unlabeled: Option<Rows<'a>>,
+    /// Rows that judge the search and never train. They may be of the training frame.
+    pub validation: Option<Subset<'a>>,
+    pub encoder: Encoder,
+    out_of_fold: Arc<[OutOfFold]>,
+    /// Each field's place in order of importance, or `None` for one that is not read. Empty until
+    /// the search has ranked them.
+    pub ranks: Vec<Option<usize>>,
+    /// Whether the fields are mixtures of the input's columns; see [`Span`](super::span::Span).
+    pub is_rotated: bool,
+    pub objective: Objective,
+    pub scale: TargetScale,
+    /// See [`Objective::repeats`].
+    pub repeats: Vec<u32>,
+    /// The best constant scores, where members start.
+    pub first_intercept: Vec<f32>,
+}
+
+/// Some training rows in a random order, loaded once for every run on them.
+#[derive(Debug)]
+pub(crate) struct Pool {
+    pub ids: Vec<u32>,
+    pub table: Table,
+}
+
+impl Pool {
+    /// The row numbers at the first `count` of `places`.
+    pub fn rows(&self, places: &[u32], count: usize) -> Vec<u32> {
+        places.iter().take(count).map(|&place| self.ids[place as usize]).collect()
     }
-    // Refinement holds Adam's two moments, and a copy of each while it starts.
-    let copies = if parameters.refine { 8 } else { 3 };
-    let size = examples.rows.n_columns() + 2 * n_outputs;
-    require_memory("the model", "n_components", 4 * copies * count * size)
 }
 
 impl<'a> Problem<'a> {
-    /// The random streams of a fit.
-    const SCALES: usize = 0;
-    const SAMPLER: usize = 1;
-    pub const POOL: usize = 2;
-    pub const ORDER: usize = 3;
-    pub const DROPOUT: usize = 4;
-
-    /// Also returns the columns that may be rounding error, which it does not ignore yet.
+    /// Learns the encoder. Also returns the fields that may be rounding error, which it does not
+    /// ignore yet. Without `trusts_ranges`, no value will count as far from the training rows.
     pub fn new(
-        examples: &Examples<'a>,
         parameters: &'a Parameters,
+        purpose: Purpose,
+        rows: Subset<'a>,
+        unlabeled: Option<Rows<'a>>,
+        trusts_ranges: bool,
         context: &Context,
     ) -> Result<(Self, Suspects)> {
-        parameters.validate(examples.rows.n_columns())?;
-        let (targets, ids) = (&examples.targets, examples.targets.require_ids()?);
-        let objective = Objective::new(&parameters.loss, targets, &ids)?;
-        require_room(examples, objective.n_outputs(), parameters)?;
-        context.begin("scaling");
-        let seed = Seed(parameters.seed).child(Self::SCALES);
-        let (population, gamma) = (examples.population(&ids), parameters.gamma.as_ref());
-        let (mut kernel, suspects) = Kernel::with_suspects(&population, gamma, seed, context)?;
-        // The paper's model has no intercept, and reads every row as it is.
-        if !(parameters.refine || parameters.fit_intercept) {
-            kernel = kernel.unbounded();
-        }
-        if objective.has_lone_rows(ids.len()) {
-            kernel = kernel.in_shared_unit();
-        }
-        // Fixed features of a given kernel scale nothing up.
-        let is_scaled = parameters.refine || !kernel.is_given();
-        let suspects = if is_scaled { suspects } else { Suspects::default() };
-        let encoding = &mut kernel.encoding;
-        encoding.target = objective.target_scale(targets, &ids, parameters.fit_intercept);
-        Sentinel::place(encoding, examples, &ids);
-        let mut first_intercept = objective.first_intercept(targets, &ids, encoding.target);
+        context.begin("reading the columns");
+        let Subset { targets, ids, .. } = rows;
+        let objective = Objective::new(&parameters.loss, &targets, ids)?;
+        let seed = Seed(parameters.seed).child(RandomStream::Encoder as usize);
+        let Learnt { encoder, suspects, out_of_fold } = match parameters.family {
+            Family::Kernel => {
+                let settings = ScaleSettings {
+                    gamma: parameters.gamma.as_ref(),
+                    unlabeled,
+                    is_bounded: trusts_ranges && !parameters.is_papers_model(),
+                    shares_unit: objective.has_lone_rows(ids.len()),
+                };
+                Learnt::affine(rows, settings, seed, context)?
+            }
+            Family::Tabular => {
+                let Parameters { categorical, text, monotonic, .. } = parameters;
+                let roles = ColumnRoles { categorical, text: text.as_deref(), monotonic };
+                Learnt::tables(rows, roles, seed, context)?
+            }
+        };
+        let scale = objective.target_scale(&targets, ids, parameters.fit_intercept);
+        let mut first_intercept = objective.first_intercept(&targets, ids, scale);
         if !parameters.fit_intercept {
             first_intercept.fill(0.0);
         }
-        let (examples, repeats) = (*examples, objective.repeats());
-        let problem =
-            Self { examples, ids, kernel, objective, repeats, first_intercept, parameters };
-        problem.source().require_feasible().map(|()| (problem, suspects))
+        let problem = Self {
+            parameters,
+            purpose,
+            rows,
+            unlabeled,
+            validation: None,
+            encoder,
+            out_of_fold: out_of_fold.into(),
+            ranks: Vec::new(),
+            is_rotated: false,
+            repeats: objective.repeats(),
+            objective,
+            scale,
+            first_intercept,
+        };
+        problem.require_feasible().map(|()| (problem, suspects))
     }
 
-    pub fn seed(&self, stream: usize) -> Seed {
-        Seed(self.parameters.seed).child(stream)
-    }
-
-    pub fn source(&self) -> Source<'_> {
-        Source {
-            population: self.examples.population(&self.ids),
-            kernel: &self.kernel,
-            parameters: self.parameters,
-            seed: self.seed(Self::SAMPLER),
+    /// Refuses what the user asked for and cannot have, before the search spends any time.
+    fn require_feasible(&self) -> Result<()> {
+        let Parameters { n_components, n_members, max_samples, sampler, .. } = *self.parameters;
+        self.require_room(n_members.unwrap_or(1), n_components.unwrap_or(0))?;
+        self.require_constrainable()?;
+        if let Some((count, rows)) = max_samples.zip(self.rows.frame.matrix()) {
+            let n_rows = rows.n_rows() + self.unlabeled.map_or(0, |rows| rows.n_rows());
+            Landmarks::require_room(count.min(n_rows), rows)?;
+        }
+        match sampler {
+            Sampler::Quantum(_) => self.drawing(n_components.unwrap_or(0))?.require_feasible(),
+            _ => Ok(()),
         }
     }
 
-    pub fn feed(&self) -> Feed<'_> {
-        Feed::numbers(&self.examples, &self.kernel.encoding)
+    /// Refuses `n_members` of `count` frequencies that memory cannot hold at once.
+    pub fn require_room(&self, n_members: usize, count: usize) -> Result<()> {
+        let slots: usize = self.encoder.grids().iter().map(|grid| grid.n_slots).sum();
+        let wave_bytes = if self.parameters.refine { WAVE_BYTES } else { WAVE_BYTES / 3 };
+        let size = self.encoder.n_fields() + 2 * self.objective.n_outputs();
+        let bytes = count.saturating_mul(wave_bytes * size).saturating_add(SLOT_BYTES * slots);
+        require_memory("the model", "n_components", bytes)?;
+        require_memory("training the members", "n_members", bytes.saturating_mul(n_members))
     }
 
-    /// The rows as Adam visits them.
-    pub fn repeated(&self) -> Feed<'_> {
-        let repeats = Repeats { times: &self.repeats, adds_weight: false };
-        Feed::numbers(&self.examples.repeating(repeats), &self.kernel.encoding)
+    fn require_constrainable(&self) -> Result<()> {
+        let Some(schema) = self.encoder.schema().filter(|_| self.is_constrained()) else {
+            return Ok(());
+        };
+        if let Some(count @ 3..) = self.objective.n_classes() {
+            let message = format!(
+                "monotonic_cst needs two classes or a regression, but y has {count} classes"
+            );
+            return Err(Error::Invalid(message));
+        }
+        for (column, kind) in schema.columns().iter().enumerate() {
+            let held = match kind {
+                _ if self.parameters.monotonic[column] == 0 => continue,
+                ColumnKind::Category { .. } => "a category",
+                ColumnKind::Date(_) => "dates",
+                _ => continue,
+            };
+            let problem = format!("monotonic_cst constrains {held}");
+            let detail =
+                "; only numbers can be constrained, so give it as numbers in their order".into();
+            return Err(Error::Column { problem, column, row: None, detail });
+        }
+        Ok(())
     }
 
-    /// The rows as the solvers of `least_squares` visit them.
-    pub fn lifted(&self, least_squares: &LeastSquares) -> Feed<'_> {
-        let repeats = least_squares.repeats(&self.repeats);
-        Feed::numbers(&self.examples.repeating(repeats), &self.kernel.encoding)
+    /// The same problem under another `encoder` of the same cells.
+    pub fn with_encoder(&self, encoder: Encoder) -> Self {
+        Self { encoder, ..self.clone() }
     }
 
-    /// The same problem, of other rows that have the same targets.
-    pub fn of_rows(&self, examples: Examples<'a>, kernel: Kernel) -> Self {
-        Self { examples, kernel, ..self.clone() }
+    /// The same problem, of the fields that have `ranks`.
+    pub fn with_ranks(&self, ranks: Vec<Option<usize>>) -> Self {
+        let kept = Vec::from_iter(ranks.iter().map(Option::is_some));
+        Self { ranks, ..self.with_encoder(self.encoder.restricted(&kept)) }
     }
 
-    /// The same problem under another `kernel`.
-    pub fn with_kernel(&self, kernel: Kernel) -> Self {
-        self.of_rows(self.examples, kernel)
+    /// The problem of learning other `rows` of the same frame, with so much `trend`.
+    pub fn with_trend(&self, rows: Subset<'a>, trend: Trend, context: &Context) -> Result<Self> {
+        let seed = self.seed(RandomStream::Encoder);
+        let encoder = self.encoder.with_trend(rows, &self.out_of_fold, trend, seed, context)?;
+        let first_intercept = self.objective.first_intercept(&rows.targets, rows.ids, self.scale);
+        Ok(Self { rows, first_intercept, ..self.with_encoder(encoder) })
     }
 
-    /// The same problem under other `parameters`.
-    pub fn with_parameters(&self, parameters: &'a Parameters) -> Self {
-        Self { parameters, ..self.clone() }
+    /// The same problem, of other coordinates for the same rows.
+    pub(super) fn rotated(
+        &self,
+        encoder: Encoder,
+        rows: Subset<'a>,
+        validation: Option<Subset<'a>>,
+    ) -> Self {
+        let (ranks, unlabeled) = (Vec::new(), None);
+        Self { rows, validation, unlabeled, ranks, is_rotated: true, ..self.with_encoder(encoder) }
     }
 
-    /// How many rows may be held in memory as z.
-    pub fn pool_size(&self) -> usize {
-        let affordable = (POOL_VALUES / (self.kernel.encoding.row_length() + 4.0)) as usize;
-        affordable.max(self.ids.len() / 8).max(POOL_ROWS).min(self.ids.len())
+    pub fn seed(&self, stream: RandomStream) -> Seed {
+        Seed(self.parameters.seed).child(stream as usize)
+    }
+
+    pub fn n_rows(&self) -> usize {
+        self.rows.ids.len()
+    }
+
+    /// Whether the fields are many, and more than the rows, which any member then learns by heart.
+    pub fn is_wide(&self) -> bool {
+        let encoder = &self.encoder;
+        let n_read = || match self.ranks.is_empty() {
+            true => encoder.n_fields(),
+            false => self.ranks.iter().flatten().count(),
+        };
+        self.is_rotated || !encoder.is_sparse() && n_read() > self.n_rows().max(WIDE_FIELDS)
+    }
+
+    pub fn is_constrained(&self) -> bool {
+        self.parameters.monotonic.iter().any(|&sign| sign != 0)
+    }
+
+    /// The encoder on the frame of `rows`, which are the training or the validation ones.
+    pub fn source(&self, rows: Subset<'a>) -> Result<Source<'_>> {
+        let is_training = std::ptr::eq(rows.frame, self.rows.frame);
+        let out_of_fold = if is_training { &self.out_of_fold[..] } else { &[] };
+        Source::of_training(&self.encoder, rows.frame, out_of_fold)
+    }
+
+    /// The training rows of `source`, each counted once.
+    pub fn feed<'b>(&'b self, source: &'b Source) -> Feed<'b> {
+        Feed::new(source, self.rows.targets, self.scale)
     }
 
     /// At most `count` of the rows, in a random order.
     pub fn subsample(&self, count: usize) -> Vec<u32> {
-        data::subsample(&self.ids, count, self.seed(Self::POOL))
+        data::subsample(self.rows.ids, count, self.seed(RandomStream::Pool))
     }
 
-    /// The rows `ids` as z, for Adam.
-    pub fn load(&self, ids: &[u32], context: &Context) -> Result<Table> {
-        self.repeated().load(ids, context)
+    /// As many rows as may be held in memory.
+    pub fn pool_ids(&self) -> Vec<u32> {
+        let affordable = POOL_VALUES / self.encoder.row_length();
+        let size = affordable.clamp(*POOL_ROWS.start(), *POOL_ROWS.end());
+        self.subsample(size.max(self.n_rows() / 16))
     }
 
-    /// The coordinates that even out correlated columns, where there are any.
-    pub fn whitening(&self, context: &Context) -> Result<Option<Whitening>> {
-        Ok(Whitening::new(&self.load(&self.subsample(Whitening::SAMPLE_ROWS), context)?.block))
+    /// The rows `ids` as members train on them.
+    pub fn pool(&self, ids: Vec<u32>, context: &Context) -> Result<Pool> {
+        let source = self.source(self.rows)?;
+        let table = self.feed(&source).oversampled(&self.repeats).load(&ids, context)?;
+        Ok(Pool { ids, table })
     }
 
-    /// The user's order for `n_passes` over `visits`.
-    pub fn passes(&self, visits: Vec<u32>, n_passes: usize) -> Passes {
-        let total = n_passes * visits.len();
-        Passes::new(visits, total, self.parameters.shuffle.then(|| self.seed(Self::ORDER)))
-    }
-
-    /// Where refinement starts from `frequencies`: at the best constant scores.
-    pub fn first_weights(&self, frequencies: Frequencies) -> Weights {
-        Weights::constant(frequencies, self.first_intercept.clone())
-    }
-
-    /// For `count` fixed frequencies, the least likely of which has the density `least_leverage`.
-    pub fn least_squares(&self, alpha: f64, count: usize, least_leverage: f64) -> LeastSquares {
-        let Parameters { q_min, radius, fit_intercept, .. } = *self.parameters;
-        let q_min = if q_min > 0.0 { q_min } else { least_leverage };
-        let penalty = (alpha * count as f64 * q_min).clamp(f64::MIN_POSITIVE, 1e200);
-        let radius = match (radius, self.objective.n_classes()) {
-            (Some(radius), _) => {
-                (radius / self.kernel.encoding.target.unit()).max(f64::MIN_POSITIVE)
-            }
-            // With labels ±1 the objective is 1 at a = 0, so its minimiser has μ‖a‖² ≤ 1.
-            (None, Some(_)) => 1.0 / penalty.sqrt(),
-            // Real targets have no such bound.
-            (None, None) => f64::INFINITY,
-        };
-        // A given λ, or no intercept, asks for the paper's objective as it stands.
-        let lifts_rare =
-            fit_intercept && self.parameters.alpha.is_none() && !self.parameters.refine;
-        LeastSquares { penalty, radius, fit_intercept, lifts_rare }
-    }
-
-    /// Algorithm 1 on the rows `ids`. `curve` records the run's errors.
-    pub fn descend(
-        &self,
-        ids: &[u32],
-        frequencies: &Frequencies,
-        least_squares: &LeastSquares,
-        n_passes: usize,
-        mut curve: Option<&mut Curve>,
-        context: &Context,
-    ) -> Result<Weights> {
-        let feed = self.lifted(least_squares);
-        let passes = self.passes(feed.targets.visits(ids), n_passes);
-        let start = Weights::constant(frequencies.clone(), vec![0.0; self.objective.n_outputs()]);
-        let window = Window::suffix(0, passes.remaining() as u64);
-        let mut trainer = SgdTrainer::new(start, window, least_squares, &self.objective)?;
-        let stretch = curve.as_ref().map_or(usize::MAX, |curve| curve.stretch());
-        trainer.run(feed, passes, stretch, context, |visits, error| {
-            curve.iter_mut().for_each(|curve| curve.add(visits, error, context));
-        })?;
-        Ok(trainer.weights())
-    }
-
-    /// The ridge solver's sums over the rows `ids`.
-    pub fn gather(
-        &self,
-        ids: &[u32],
-        frequencies: &Frequencies,
-        least_squares: &LeastSquares,
-        context: &Context,
-    ) -> Result<Statistics> {
-        let feed = self.lifted(least_squares);
-        let mut statistics = Statistics::new(frequencies.count, self.objective.n_outputs())?;
-        statistics.gather(feed, ids, frequencies, &self.objective, context)?;
-        Ok(statistics)
-    }
-
-    /// Fits fixed features to the rows `ids` with the user's solver, once for each objective.
-    pub fn solve_each(
-        &self,
-        ids: &[u32],
-        frequencies: &Frequencies,
-        settings: &[LeastSquares],
-        n_passes: usize,
-        context: &Context,
-    ) -> Result<Vec<Weights>> {
-        match self.parameters.solver {
-            Solver::Sgd => context.map(settings, |least_squares| {
-                self.descend(ids, frequencies, least_squares, n_passes, None, context)
-            }),
-            Solver::Ridge => {
-                let statistics = self.gather(ids, frequencies, &settings[0], context)?;
-                let solve =
-                    |least_squares| statistics.solve(frequencies.clone(), least_squares, context);
-                settings.iter().map(solve).collect()
-            }
-        }
+    /// The sampler, for `count` frequencies of the kernel on the raw columns.
+    pub fn drawing(&self, count: usize) -> Result<Drawing<'a>> {
+        let (population, seed) =
+            (self.rows.population(self.unlabeled)?, self.seed(RandomStream::Landmarks));
+        Drawing::new(&population, self.encoder.require_scales()?, self.parameters, count, seed)
     }
 }

@@ -8,13 +8,13 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par, Side};
 
-use super::{Problem, Weights};
+use super::Problem;
 use crate::context::Context;
-use crate::data::{Examples, Rows};
-use crate::encode::{Block, Encoding, Table};
+use crate::data::{Frame, Rows, Subset};
+use crate::encode::{Block, Scales, Table};
 use crate::error::{Error, Result, require_memory};
 use crate::linalg::Cholesky;
-use crate::sampling::Kernel;
+use crate::model::{Member, pad_frequencies};
 use crate::simd::{self, Matrix};
 
 /// With fewer columns a step is cheap already, and a table keeps its own.
@@ -45,23 +45,14 @@ pub(crate) struct Span {
 }
 
 impl Span {
-    /// Whether a step in the span costs far less than one in the columns.
+    /// Whether a step in the span costs far less than one in the columns. Members with maps have
+    /// no span to share.
     pub fn pays(problem: &Problem) -> bool {
-        let (encoding, n) = (&problem.kernel.encoding, problem.ids.len());
-        let fits = !encoding.is_sparse() || n * encoding.n_columns() <= MOST_SPARSE_VALUES;
-        n <= MOST_ROWS && fits && encoding.row_length() >= LEAST_COLUMNS.max(2 * n) as f64
-    }
-
-    /// Calls `task` with the problem in its span where that pays, and otherwise as it is.
-    pub fn with<T>(
-        problem: &Problem,
-        context: &Context,
-        task: impl FnOnce(&Problem) -> Result<T>,
-    ) -> Result<T> {
-        match Self::new(problem, context)? {
-            Some(span) => task(&span.problem(problem)?),
-            None => task(problem),
-        }
+        let (encoder, n) = (&problem.encoder, problem.n_rows());
+        let fits = !encoder.is_sparse() || n * encoder.n_fields() <= MOST_SPARSE_VALUES;
+        let n_read = || (0..encoder.n_fields()).filter(|&field| encoder.varies(field)).count();
+        let is_wide = || encoder.row_length().min(n_read()) >= LEAST_COLUMNS.max(2 * n);
+        encoder.grids().is_empty() && n <= MOST_ROWS && fits && is_wide()
     }
 
     /// `None` where it would not pay.
@@ -69,18 +60,18 @@ impl Span {
         if !Self::pays(problem) {
             return Ok(None);
         }
-        let (kernel, n) = (&problem.kernel, problem.ids.len());
-        let n_columns = kernel.encoding.n_columns();
+        let (scales, n) = (problem.encoder.require_scales()?, problem.n_rows());
+        let n_columns = scales.n_columns();
         require_memory("the search", "the number of columns", 8 * n * n_columns)?;
-        let factor = |gamma: &f64| if kernel.is_given() { gamma.sqrt() as f32 } else { 1.0 };
-        let factors: Vec<f32> = kernel.gamma(1.0).iter().map(factor).collect();
-        let dense = Encoding { filled: n_columns as f64, ..kernel.encoding.clone() };
-        let load = |source: &Rows, ids: &[u32]| {
+        let factor = |gamma: &f64| if scales.given.is_some() { gamma.sqrt() as f32 } else { 1.0 };
+        let factors: Vec<f32> = scales.gamma().iter().map(factor).collect();
+        let dense = Scales { filled: n_columns as f64, ..scales.clone() };
+        let load = |source: &Frame, ids: &[u32]| {
             let mut rows = Matrix::zeros(ids.len(), simd::padded(n_columns));
             let mut block = Block::default();
             for (ids, out) in ids.chunks(16).zip((0..).step_by(16)) {
                 context.check()?;
-                dense.load(source, ids, &mut block);
+                dense.load(source.require_matrix()?, ids, &mut block);
                 for (i, z) in (out..).zip(block.dense.rows()) {
                     let stretched = z.iter().zip(&factors).map(|(z, factor)| z * factor);
                     rows.row_mut(i).iter_mut().zip(stretched).for_each(|(out, z)| *out = z);
@@ -88,7 +79,7 @@ impl Span {
             }
             Ok(rows)
         };
-        let rows = load(&problem.examples.rows, &problem.ids)?;
+        let rows = load(problem.rows.frame, problem.rows.ids)?;
 
         let parts = context.map((0..n).step_by(TASK_ROWS), |first| {
             let (end, mut products) = (n.min(first + TASK_ROWS), Matrix::default());
@@ -107,18 +98,18 @@ impl Span {
         let rank = values.iter().filter(|&&value| value > NEGLIGIBLE * values[n - 1]).count();
         let entry =
             |i, k: usize, power| (axes[(i, n - 1 - k)] * values[n - 1 - k].powf(power)) as f32;
-        let mut coordinates = vec![0.0; problem.examples.rows.n_rows() * rank];
-        for (i, &row) in problem.ids.iter().enumerate() {
+        let mut coordinates = vec![0.0; problem.rows.frame.n_rows() * rank];
+        for (i, &row) in problem.rows.ids.iter().enumerate() {
             (0..rank).for_each(|k| coordinates[row as usize * rank + k] = entry(i, k, 0.5));
         }
         let inverse = Matrix::from_fn(n, rank, |i, k| entry(i, k, -0.5));
         let mut validation = Vec::new();
-        if let Some((source, targets)) = &problem.examples.validation {
+        if let Some(Subset { frame: source, ids, .. }) = problem.validation {
             validation.resize(source.n_rows() * rank, 0.0);
             let axes = Matrix::from_fn(n, simd::padded(rank), |i, k| {
                 inverse.row(i).get(k).copied().unwrap_or(0.0)
             });
-            for ids in targets.ids().chunks(TASK_ROWS).filter(|_| rank > 0) {
+            for ids in ids.chunks(TASK_ROWS).filter(|_| rank > 0) {
                 let [mut products, mut found] = Default::default();
                 simd::dots(rows.view(), load(source, ids)?.view(), &mut products);
                 simd::product(products.view(), axes.view(), &mut found);
@@ -130,22 +121,28 @@ impl Span {
         Ok((rank > 0).then_some(Self { rows, factors, inverse, coordinates, validation, rank }))
     }
 
-    /// The same problem, of the coordinates.
-    pub fn problem<'a>(&'a self, wide: &Problem<'a>) -> Result<Problem<'a>> {
-        let rows = Rows::row_major(&self.coordinates[..], self.rank)?;
+    /// Calls `task` with the `wide` problem in these coordinates.
+    pub fn with_problem<T>(
+        &self,
+        wide: &Problem,
+        task: impl FnOnce(Problem) -> Result<T>,
+    ) -> Result<T> {
+        let frame = &Frame::from(Rows::row_major(&self.coordinates[..], self.rank)?);
+        let held = &Frame::from(Rows::row_major(&self.validation[..], self.rank)?);
         let squares: f64 = self.coordinates.iter().map(|&x| f64::from(x).powi(2)).sum();
-        let kernel = Kernel::rotated(&wide.kernel, self.rank, squares / wide.ids.len() as f64);
-        let held = Rows::row_major(&self.validation[..], self.rank)?;
-        let validation = wide.examples.validation.map(|(_, targets)| (held, targets));
-        Ok(wide.of_rows(Examples { rows, unlabeled: None, validation, ..wide.examples }, kernel))
+        let scales = wide.encoder.require_scales()?;
+        let encoder = scales.rotated(self.rank, squares / wide.n_rows() as f64);
+        let validation = wide.validation.map(|rows| Subset { frame: held, ..rows });
+        task(wide.rotated(encoder, Subset { frame, ..wide.rows }, validation))
     }
 
     /// Turns a function of the coordinates into the same function of z.
-    pub fn lift(&self, weights: &mut Weights, context: &Context) -> Result<()> {
-        let (mut mixtures, width) = (Matrix::default(), weights.frequencies.matrix.width());
-        simd::product(self.inverse.view(), weights.frequencies.matrix.view(), &mut mixtures);
-        let mut lifted = Matrix::zeros(self.factors.len(), width);
-        let tasks = lifted.values_mut().chunks_mut(TASK_ROWS * width).zip((0..).step_by(TASK_ROWS));
+    pub fn lift(&self, member: &mut Member, context: &Context) -> Result<()> {
+        let frequencies = pad_frequencies(&member.frequencies, member.n_components);
+        let (mut mixtures, width) = (Matrix::default(), member.n_components);
+        simd::product(self.inverse.view(), frequencies.view(), &mut mixtures);
+        let mut lifted = vec![0.0; self.factors.len() * width];
+        let tasks = lifted.chunks_mut(TASK_ROWS * width).zip((0..).step_by(TASK_ROWS));
         context.map(tasks, |(out, first)| {
             let (columns, mut part) = (first..first + out.len() / width, Matrix::default());
             simd::product(self.rows.view().transposed().slice(columns), mixtures.view(), &mut part);
@@ -155,7 +152,7 @@ impl Span {
             }
             Ok(())
         })?;
-        weights.frequencies.matrix = lifted;
+        member.frequencies = lifted;
         Ok(())
     }
 }

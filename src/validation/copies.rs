@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use foldhash::{HashMap, HashSet};
 
 use crate::context::Context;
+use crate::encode::{Block, Table};
 use crate::error::Result;
 
 /// The rows that show whether there are copies.
@@ -24,17 +25,11 @@ const MEASURED_VALUES: usize = 50;
 /// Rows that repeat more often than this, on average, are the whole population.
 const MOST_REPEATS: usize = 8;
 
-/// Visits the columns and values of the row at a place, in order. It may leave zeros out.
-pub(crate) type Cells<'a> = &'a (dyn Fn(usize, &mut dyn FnMut(usize, f64)) + Sync);
-
-/// For each of `n_rows` places in a shuffled list of rows, the first place that holds a copy of its
-/// row. `None` where there are no copies.
-pub(crate) fn find_copies(
-    n_rows: usize,
-    cells: Cells,
-    target: &dyn Fn(usize) -> f64,
-    context: &Context,
-) -> Result<Option<Vec<u32>>> {
+/// For each place in a shuffled `table`, the first place that holds a copy of its row. `None` where
+/// there are no copies.
+pub(super) fn find_copies(table: &Table, context: &Context) -> Result<Option<Vec<u32>>> {
+    let (n_rows, cells) = (table.len(), &table.block);
+    let target = |place: usize| table.outcomes.targets[place];
     let whole = |place: usize| context.check().map(|()| fingerprint(cells, place, |_| true));
     let (mut seen, mut distinct) = (HashSet::default(), Vec::new());
     for place in 0..n_rows.min(GLANCE) {
@@ -60,20 +55,22 @@ pub(crate) fn find_copies(
 }
 
 /// Whether a new row would hardly ever match one of the rows at the `distinct` places.
-fn are_beyond_chance(distinct: &[usize], cells: Cells) -> bool {
-    let mut columns = BTreeMap::<usize, Vec<f64>>::new();
+fn are_beyond_chance(distinct: &[usize], cells: &Block) -> bool {
+    let mut columns = BTreeMap::<usize, Vec<f32>>::new();
     for &place in distinct {
-        cells(place, &mut |j, x| columns.entry(j).or_default().extend((x != 0.0).then_some(x)));
+        cells.for_each_in_row(place, |j, x| {
+            columns.entry(j).or_default().extend((x != 0.0).then_some(x))
+        });
     }
     let enough = (TOLD_APART * distinct.len() as f64) as usize;
     let mut rarities = Vec::new();
     for (column, mut values) in columns {
-        values.sort_unstable_by(f64::total_cmp);
+        values.sort_unstable_by(f32::total_cmp);
         let runs = || values.chunk_by(|a, b| a == b);
         if runs().filter(|run| run[0].fract() != 0.0).count() >= enough.max(MEASURED_VALUES) {
             return true;
         }
-        let counts = runs().map(<[f64]>::len).chain([distinct.len() - values.len()]);
+        let counts = runs().map(<[f32]>::len).chain([distinct.len() - values.len()]);
         let matches = counts.map(|count| (count as f64 / distinct.len() as f64).powi(2));
         rarities.push((-matches.sum::<f64>().ln(), column));
     }
@@ -92,11 +89,11 @@ fn are_beyond_chance(distinct: &[usize], cells: Cells) -> bool {
 }
 
 /// A hash of a row's values in the columns that pass `is_read`.
-fn fingerprint(cells: Cells, place: usize, is_read: impl Fn(usize) -> bool) -> u64 {
+fn fingerprint(cells: &Block, place: usize, is_read: impl Fn(usize) -> bool) -> u64 {
     let mut hash = 0_u64;
-    cells(place, &mut |j, x| {
+    cells.for_each_in_row(place, |j, x| {
         if x != 0.0 && is_read(j) {
-            let mixed = hash.rotate_left(29) ^ x.to_bits().rotate_left(32) ^ j as u64;
+            let mixed = hash.rotate_left(29) ^ u64::from(x.to_bits()) << 32 ^ j as u64;
             hash = mixed.wrapping_mul(0x9E37_79B9_7F4A_7C15);
         }
     });

@@ -1,11 +1,13 @@
 //! Which rows train a candidate, and which evaluate it.
 
+use super::copies::find_copies;
 use super::split::{Partition, Split};
 use crate::context::Context;
 use crate::data::{self, Targets};
 use crate::encode::{Feed, Table};
 use crate::error::Result;
 use crate::random::Seed;
+use crate::train::{Pool, Problem, span};
 
 /// Small tables hold out more of their five parts in turn, until this many rows, or groups, are
 /// held out.
@@ -25,89 +27,69 @@ const MOST_SCORES: usize = 1 << 21;
 /// Classes of up to this many rows get as many folds.
 const FEW_ROWS: usize = 8;
 
-/// Where the held-out rows come from.
-#[derive(Debug)]
-#[allow(clippy::large_enum_variant, reason = "a search has one")]
-pub(crate) enum Holdout<'a> {
-    /// From the pool. `copies` gives, for each place in it, the first that holds the same row.
-    Random { copies: Option<Vec<u32>>, most_folds: usize },
-    /// These rows of another feed. The whole pool trains.
-    Given { feed: Feed<'a>, ids: &'a [u32] },
-}
-
 /// One division of the pool.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Fold {
     /// Places in the pool.
     pub train: Vec<u32>,
+    /// Row numbers, of the validation rows where there are any, and those rows as loaded.
+    held_ids: Vec<u32>,
     pub held: Table,
 }
 
-/// A random pool of the training rows, divided into folds.
-#[derive(Debug)]
+/// The divisions of a [`Pool`].
+#[derive(Debug, Clone)]
 pub(crate) struct Folds {
-    /// Row numbers.
-    pub pool: Vec<u32>,
     /// Empty where nothing can be held out.
     pub folds: Vec<Fold>,
     /// The share of the pool that is neither a copy of another row nor in its group.
     pub independent_share: f64,
-    /// The rows of the pool outside its largest class; for a regression, all.
-    n_events: usize,
 }
 
 impl Folds {
-    /// Divides the rows `pool` of `feed`, which are in a random order, for `n_outputs` scores.
-    pub fn new(
-        feed: Feed,
-        pool: Vec<u32>,
-        holdout: Holdout,
-        n_outputs: usize,
-        context: &Context,
-    ) -> Result<Self> {
-        let (targets, most_held) = (&feed.targets, (2 * ENOUGH_HELD).min(MOST_SCORES / n_outputs));
-        let largest = largest_class(targets, &pool);
-        let n_events = (pool.len() - largest.unwrap_or(0)).max(1);
-        let (copies, most_folds) = match holdout {
-            Holdout::Random { copies, most_folds } => (copies, most_folds),
-            Holdout::Given { feed, ids } => {
-                let held = feed.load_whole(&data::subsample(ids, most_held, Seed(0)), context)?;
-                let folds = vec![Fold { train: (0..pool.len() as u32).collect(), held }];
-                let independent_share = Partition::new(targets, &pool, None).independent_share();
-                return Ok(Self { pool, folds, independent_share, n_events });
+    /// The problem's validation rows judge, and the whole pool trains; or else the pool is divided.
+    pub fn new(problem: &Problem, pool: &Pool, context: &Context) -> Result<Self> {
+        let (targets, n_rows) = (&problem.rows.targets, pool.ids.len());
+        let most_held = (2 * ENOUGH_HELD).min(MOST_SCORES / problem.objective.n_outputs());
+        let fold = |train, held_ids| Fold { train, held_ids, held: Table::default() };
+        let (partition, folds);
+        if let Some(given) = problem.validation {
+            partition = Partition::new(targets, &pool.ids, None);
+            let held_ids = data::subsample(given.ids, most_held, Seed(0));
+            folds = vec![fold((0..n_rows as u32).collect(), held_ids)];
+        } else {
+            partition = Partition::new(targets, &pool.ids, find_copies(&pool.table, context)?);
+            let largest = largest_class(targets, &pool.ids);
+            let n_events = (n_rows - largest.unwrap_or(0)).max(1);
+            // A group's rows are alike, so it is the groups that make a score reliable.
+            let size = targets.groups.map_or(n_rows, |_| partition.n_clusters().max(1));
+            // Each fold is a run of every candidate. Only the smallest tables need all five.
+            let most_folds = if size < WANTED_HELD / 3 { LEAST_PARTS } else { 3 };
+            // With a few rows of each class, every fold must take one from each. A class that
+            // alone lost a row would be the least likely answer for it.
+            let few = largest.filter(|count| (2..=FEW_ROWS).contains(count));
+            let (n_parts, n_folds) =
+                few.map_or(parts_and_folds(size, n_events, most_folds), |count| (count, count));
+            let of_split = |Split { train, held }| fold(train, pool.rows(&held, most_held));
+            folds = partition.splits(n_parts, n_folds).into_iter().map(of_split).collect();
+        }
+        Self { folds, independent_share: partition.independent_share() }
+            .load(problem, pool, context)
+    }
+
+    /// The same divisions of the same rows, as `problem` reads them.
+    pub fn load(mut self, problem: &Problem, pool: &Pool, context: &Context) -> Result<Self> {
+        let rows = problem.validation.unwrap_or(problem.rows);
+        let source = problem.source(rows)?;
+        let feed = Feed::new(&source, rows.targets, problem.scale);
+        context.map(&mut self.folds, |Fold { train, held_ids, held }| {
+            *held = feed.load_whole(held_ids, context)?;
+            if problem.is_rotated && problem.parameters.refine && problem.validation.is_none() {
+                span::project(held, &feed.load(&pool.rows(train, usize::MAX), context)?, context)?;
             }
-        };
-        let partition = Partition::new(targets, &pool, copies);
-        // A group's rows are alike, so it is the groups that make a score reliable.
-        let size =
-            if targets.groups.is_some() { partition.n_clusters().max(1) } else { pool.len() };
-        // With a few rows of each class, every fold must take one from each. A class that alone
-        // lost a row would be the least likely answer for it.
-        let few = largest.filter(|count| (2..=FEW_ROWS).contains(count));
-        let (n_parts, n_folds) =
-            few.map_or(parts_and_folds(size, n_events, most_folds), |count| (count, count));
-
-        let folds = context.map(partition.splits(n_parts, n_folds), |Split { train, held }| {
-            let rows = Vec::from_iter(held.iter().take(most_held).map(|&at| pool[at as usize]));
-            Ok(Fold { train, held: feed.load_whole(&rows, context)? })
+            Ok(())
         })?;
-        Ok(Self { pool, folds, independent_share: partition.independent_share(), n_events })
-    }
-
-    /// How many independent rows of even classes would tell as much as the pool. A row of a rare
-    /// class tells four times as much as one of those, and the others little.
-    pub fn effective_rows(&self) -> f64 {
-        self.independent_share * self.pool.len().min(4 * self.n_events) as f64
-    }
-
-    /// Whether the held-out rows are none of the pool's.
-    pub fn is_given(&self) -> bool {
-        self.folds.first().is_some_and(|fold| fold.train.len() == self.pool.len())
-    }
-
-    /// The row numbers of the first `count` training rows of `fold`.
-    pub fn train_rows(&self, fold: &Fold, count: usize) -> Vec<u32> {
-        fold.train.iter().take(count).map(|&place| self.pool[place as usize]).collect()
+        Ok(self)
     }
 }
 

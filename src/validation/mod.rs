@@ -1,16 +1,12 @@
-//! Which rows judge the candidates of a search, and the runs that try them.
+//! Which rows judge the candidates of a search.
 //!
 //! Rows are held out at random, with each group and each row's copies kept together; or they are
-//! the latest ones; or the caller gives them. A family supplies its candidates, and how to train
-//! one.
+//! the latest ones; or the caller gives them.
 
 mod copies;
 mod folds;
 mod later;
 mod split;
-mod trials;
 
-pub(crate) use copies::find_copies;
-pub(crate) use folds::{Fold, Folds, Holdout};
+pub(crate) use folds::{Fold, Folds};
 pub(crate) use later::split_in_time;
-pub(crate) use trials::{Job, Judge, Outcome};

@@ -7,7 +7,7 @@
 
 use faer::{Mat, Side};
 
-use crate::encode::Block;
+use crate::encode::{Block, Encoder};
 use crate::linalg;
 use crate::sampling::Frequencies;
 use crate::simd::{self, Matrix};
@@ -81,11 +81,11 @@ impl Whitening {
         Some(Self { map: symmetric(1), inverse: symmetric(-1) })
     }
 
-    /// Whether it is for rows of `n_columns`.
-    #[cfg(feature = "python")]
-    pub fn suits(&self, n_columns: usize) -> bool {
+    /// Whether it is for dense rows of `n_columns`, as `encoder` gives them.
+    pub fn suits(&self, n_columns: usize, encoder: &Encoder) -> bool {
         let shape = (n_columns, simd::padded(n_columns));
-        [&self.map, &self.inverse].iter().all(|own| (own.height(), own.width()) == shape)
+        !encoder.is_sparse()
+            && [&self.map, &self.inverse].iter().all(|own| (own.height(), own.width()) == shape)
     }
 
     /// Moves `rows` to the new coordinates.

@@ -4,7 +4,7 @@ use super::all_reduce::AllReduce;
 use super::batch::Masks;
 use super::shard::{Parameter, Scratch, Shard};
 use super::thinning::Thinning;
-use super::{AdamConfig, Batch, BatchSource, StepRate};
+use super::{AdamConfig, Batch, BatchSource, StepRate, Whitening};
 use crate::context::Context;
 use crate::error::Result;
 use crate::objective::Objective;
@@ -21,6 +21,7 @@ pub(super) struct Worker<'a> {
     pub config: &'a AdamConfig,
     pub objective: &'a Objective,
     pub masks: &'a Masks,
+    pub whitening: Option<&'a Whitening>,
     pub all_reduce: &'a AllReduce,
     pub context: &'a Context,
 }
@@ -44,6 +45,7 @@ impl Worker<'_> {
             self.context.check()?;
             let step = self.first_step + turn;
             batch.load(source, places);
+            self.whitening.inspect(|whitening| whitening.apply(&mut batch.block.dense));
             let height = batch.block.height();
             let mask =
                 |index, shard: &Shard| self.masks.mask(step * 67 + index, height, shard.width());

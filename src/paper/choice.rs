@@ -1,0 +1,70 @@
+//! The choice of γ and λ: what the search may try for fixed features, and how it tries them.
+
+use super::LeastSquares;
+use super::fit::solve_each;
+use crate::context::Context;
+use crate::error::Result;
+use crate::model::Scorer;
+use crate::objective::Scored;
+use crate::parameters::{Parameters, Solver};
+use crate::sampling::Frequencies;
+use crate::train::{Pool, Problem, RandomStream};
+use crate::validation::Fold;
+
+/// The values of λ, from the one that is tried first.
+const PENALTIES: [f64; 6] = [1e-4, 1e-5, 1e-3, 1e-6, 1e-2, 1e-1];
+
+/// The most training rows of a trial that is not longer than that.
+const MOST_ROWS: usize = 12_000;
+
+/// All that a fit of fixed features needs decided.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct FixedSettings {
+    /// M.
+    pub count: usize,
+    /// The multiple of the base γ.
+    pub sharpness: f64,
+    /// λ.
+    pub alpha: f64,
+    pub passes: usize,
+}
+
+impl FixedSettings {
+    /// The user's, if they left nothing to choose.
+    pub fn given(parameters: &Parameters) -> Option<Self> {
+        let passes = if parameters.solver == Solver::Ridge { 1 } else { parameters.max_iter? };
+        let (count, alpha) = (parameters.n_components?, parameters.alpha?);
+        let is_whole = parameters.gamma.is_some() && !parameters.refine;
+        is_whole.then_some(Self { count, sharpness: 1.0, alpha, passes })
+    }
+}
+
+/// The values of λ that are open.
+pub(crate) fn penalties(parameters: &Parameters) -> Vec<f64> {
+    parameters.alpha.map_or(PENALTIES.to_vec(), |alpha| vec![alpha])
+}
+
+/// The scores of the rows that `fold` holds out, for each of some `settings` that differ only in λ.
+/// They come from about `n_visits` of its rows, and from plain draws,
+/// which rank settings as the sampler's do and cost nothing.
+pub(crate) fn try_on(
+    problem: &Problem,
+    pool: &Pool,
+    fold: &Fold,
+    settings: &[FixedSettings],
+    n_visits: usize,
+    context: &Context,
+) -> Result<Vec<Scored>> {
+    let FixedSettings { count, sharpness, .. } = settings[0];
+    let mut gamma = problem.encoder.require_scales()?.gamma();
+    gamma.iter_mut().for_each(|gamma| *gamma *= sharpness);
+    let frequencies =
+        Frequencies::plain(&gamma, count, problem.seed(RandomStream::Draws), context)?;
+    let objective = |own: &FixedSettings| LeastSquares::new(problem, own.alpha, &vec![1.0; count]);
+    let objectives = Vec::from_iter(settings.iter().map(objective));
+    let ids = pool.rows(&fold.train, n_visits.max(MOST_ROWS));
+    let passes = (n_visits / ids.len()).max(1);
+    let fits = solve_each(problem, &ids, &frequencies, &objectives, passes, context)?;
+    let scorers = fits.iter().map(|weights| Scorer::new(&weights.to_ensemble(), &problem.encoder));
+    scorers.map(|scorer| scorer.score_table(&fold.held, context)).collect()
+}

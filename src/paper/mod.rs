@@ -1,0 +1,18 @@
+//! The paper's method: draw features from their optimized distribution, and fit only their
+//! coefficients, by least squares.
+//!
+//! Start at `algorithm_1` in `fit.rs`. Its first step is in `sampling/`, and its second in `sgd.rs`.
+
+mod choice;
+mod fit;
+mod least_squares;
+mod ridge;
+mod sgd;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use choice::{FixedSettings, penalties, try_on};
+pub(crate) use fit::{FixedFit, Solved, fit};
+pub(crate) use least_squares::LeastSquares;
+pub(crate) use ridge::Statistics;
+pub(crate) use sgd::{Iterate, SgdState, Window};

@@ -1,0 +1,248 @@
+//! The course of the race, and its one stopping rule.
+//!
+//! The first round climbs to the best method and level, by short runs of small members. In each
+//! later one, its leaders train on, with more frequencies. Both go on while the gain just seen is
+//! worth the work to come.
+
+use super::blend::Blend;
+use super::race::{Outcome, rank};
+use super::recipe::{Method, N_LEVELS};
+use super::{Candidate, Race, knob};
+use crate::context::Context;
+use crate::error::Result;
+use crate::objective::{Gain, Score};
+use crate::paper;
+use crate::train::Purpose;
+
+/// The gain that some work must promise rises by this power of it. Later gains are smaller, but
+/// they are also surer.
+const WORK_POWER: f64 = 0.3;
+/// A gain counts only past this many of its standard errors.
+const STANDARD_ERRORS: f64 = 0.5;
+/// The rows that a stream has yet to bring will bear a model at least this flexible.
+const LEAST_STREAM_LEVEL: usize = 3;
+
+impl Race<'_> {
+    /// The stopping rule: whether a `gain` just seen is worth `work` more, in first runs.
+    fn is_worth(&self, gain: Gain, work: f64) -> bool {
+        let objective = &self.problem().objective;
+        // Each score adds to the work of a step.
+        let work = work * objective.n_outputs() as f64;
+        let price = f64::from(self.factory.recipe.price.at(0, objective)) * knob("PRICE", 1.0);
+        let is = gain.share - knob("SE", STANDARD_ERRORS) * gain.standard_error
+            > price * work.powf(knob("WP", WORK_POWER));
+        if knob("LOG", 0.0) > 0.0 {
+            eprintln!("gain {:.4} se {:.4} work {work:.1} {is}", gain.share, gain.standard_error);
+        }
+        is
+    }
+
+    /// The methods that compete, of which the first is tried first.
+    pub(super) fn methods(&self) -> Vec<Method> {
+        match self.problem().parameters.refine {
+            true => self.factory.methods(),
+            false => self.fixed_methods(),
+        }
+    }
+
+    fn fixed_methods(&self) -> Vec<Method> {
+        let penalties = paper::penalties(self.problem().parameters);
+        penalties.into_iter().map(|alpha| Method::Fixed { alpha }).collect()
+    }
+
+    /// The levels that are open to `method`.
+    pub(super) fn levels(&self, method: Method) -> std::ops::RangeInclusive<usize> {
+        let problem = self.problem();
+        match method {
+            // Only their bandwidth follows the level.
+            Method::Fixed { .. } if !self.factory.has_open_kernel() => 0..=0,
+            Method::Refined { .. } if self.is_first_pass() => LEAST_STREAM_LEVEL..=N_LEVELS - 1,
+            _ if problem.is_wide() && problem.parameters.refine => 0..=N_LEVELS / 2,
+            _ => 0..=N_LEVELS - 1,
+        }
+    }
+
+    /// Whether the model is to take one pass over a stream's first batch.
+    pub(super) fn is_first_pass(&self) -> bool {
+        self.problem().purpose == Purpose::Stream && self.factory.recipe.stream.count.is_some()
+    }
+
+    /// Those of some methods at some levels that are open, and are not among `outcomes` yet.
+    fn untried(
+        &self,
+        wanted: impl IntoIterator<Item = (Method, usize)>,
+        outcomes: &[Outcome],
+    ) -> Vec<Candidate> {
+        let mut candidates = Vec::new();
+        for (method, level) in wanted {
+            let levels = self.levels(method);
+            let candidate = self.candidate(method, level.clamp(*levels.start(), *levels.end()), 0);
+            let tried = outcomes.iter().map(|outcome| &outcome.candidate);
+            if tried.chain(&candidates).all(|&other| other != candidate) {
+                candidates.push(candidate);
+            }
+        }
+        candidates
+    }
+
+    /// Makes sure that the first round has tried `method` at these `levels`.
+    pub(super) fn try_levels(
+        &mut self,
+        method: Method,
+        levels: &[usize],
+        context: &Context,
+    ) -> Result<()> {
+        let candidates = self.untried(levels.iter().map(|&level| (method, level)), &self.outcomes);
+        let outcomes = self.run(&candidates, &[], context)?;
+        self.outcomes.extend(outcomes);
+        rank(&mut self.outcomes);
+        Ok(())
+    }
+
+    /// The score of the race's first few runs: a quick way to compare two readings of one table.
+    pub fn probe(&mut self, context: &Context) -> Result<Score> {
+        self.try_levels(self.methods()[0], self.factory.recipe.first_levels, context)?;
+        Ok(self.standing(&self.outcomes, 0, context)?)
+    }
+
+    /// The members of a model from round number `round`.
+    pub(super) fn n_members(&self, round: usize) -> usize {
+        let (recipe, problem) = (self.factory.recipe, self.problem());
+        let parameters = problem.parameters;
+        // A kernel model's members share out its frequencies, so a given number leaves one.
+        let is_single = problem.encoder.grids().is_empty()
+            && (parameters.n_components.is_some() || problem.purpose != Purpose::Whole);
+        let affordable = (self.most_components() / recipe.rounds[round].count)
+            .min((recipe.member_rows as f64 * knob("MR", 1.0)) as usize / problem.n_rows());
+        let open =
+            if is_single { 1 } else { recipe.rounds[round].n_members.min(affordable).max(1) };
+        parameters.n_members.unwrap_or(open)
+    }
+
+    /// How the ranked `outcomes` of a round do together. One alone would be noisier, and would hide
+    /// what averaging gains from sharper members.
+    fn standing(&self, outcomes: &[Outcome], round: usize, context: &Context) -> Result<Score> {
+        let count = self.n_members(round).min(2);
+        Ok(Blend::select(outcomes, count, &self.problem().objective, context)?.score)
+    }
+
+    /// Adds to the ranked `outcomes` the neighbours of their leader: first the other `methods` at
+    /// its level, and then the next levels for as long as that gains.
+    fn climb(
+        &mut self,
+        methods: &[Method],
+        outcomes: &mut Vec<Outcome>,
+        context: &Context,
+    ) -> Result<()> {
+        let mut others = methods;
+        loop {
+            let (Candidate { method, level, .. }, before) =
+                (outcomes[0].candidate, outcomes[0].score.clone());
+            let levels = [level.saturating_sub(1), level + 1].map(|level| (method, level));
+            let wanted = std::mem::take(&mut others).iter().map(|&method| (method, level));
+            let candidates = self.untried(wanted.chain(levels), outcomes);
+            outcomes.extend(self.run(&candidates, &[], context)?);
+            rank(outcomes);
+            if !self.is_worth(outcomes[0].score.gain_over(&before), knob("CW", 1.0)) {
+                return Ok(());
+            }
+        }
+    }
+
+    /// The number of the last round that paid, and its outcomes, the best first.
+    pub(super) fn run_rounds(&mut self, context: &Context) -> Result<(usize, Vec<Outcome>)> {
+        let (methods, rounds) = (self.methods(), self.factory.recipe.rounds);
+        self.probe(context)?;
+        let mut outcomes = std::mem::take(&mut self.outcomes);
+        // A stream's trainer keeps no whitening, and its later rows may not be as clean.
+        let others = if self.is_first_pass() && self.problem().parameters.refine {
+            &[]
+        } else {
+            &methods[..]
+        };
+        self.climb(others, &mut outcomes, context)?;
+
+        // What a longer run may gain shows first in what flexibility has.
+        let smoothest = outcomes.iter().min_by_key(|outcome| outcome.candidate.level);
+        let mut gain = outcomes[0].score.gain_over(&smoothest.unwrap_or(&outcomes[0]).score);
+        let first = outcomes[0].candidate;
+        let work =
+            |own: &Candidate| (own.count * own.visits) as f64 / (first.count * first.visits) as f64;
+        let (mut kept, mut latest) = (0, outcomes.clone());
+        let mut standings = vec![self.standing(&outcomes, 0, context)?];
+        let n_rounds = if self.is_first_pass() { 1 } else { rounds.len() };
+        for round in 1..n_rounds {
+            context.report(|progress| progress.fraction = round as f64 / rounds.len() as f64);
+            latest.truncate(if round <= knob("TWO", 2.0) as usize {
+                2
+            } else {
+                self.n_members(round).min(2)
+            });
+            let enlarge =
+                |own: &Outcome| self.candidate(own.candidate.method, own.candidate.level, round);
+            let (candidates, leader) =
+                (Vec::from_iter(latest.iter().map(enlarge)), latest[0].candidate);
+            // A given size is always tried, since it needs a temperature of its own.
+            let is_due =
+                self.problem().parameters.n_components.is_some_and(|count| count > leader.count);
+            if candidates[0] == leader {
+                continue;
+            }
+            if !(is_due
+                || round <= knob("FORCE", 0.0) as usize
+                || self.is_worth(gain, work(&candidates[0]) - work(&leader)))
+            {
+                break;
+            }
+            let earlier = if self.problem().parameters.refine { &latest[..] } else { &[] };
+            latest = self.run(&candidates, earlier, context)?;
+            rank(&mut latest);
+            let standing = self.standing(&latest, round, context)?;
+            // Two rounds' gain is less noisy than one's.
+            let span = standings.len().min(knob("SPAN", 2.0) as usize);
+            gain = standing.gain_over(&standings[standings.len() - span]);
+            gain = Gain {
+                share: gain.share / span as f64,
+                standard_error: gain.standard_error / span as f64,
+            };
+            if is_due || standings.iter().all(|other| standing.loss < other.loss) {
+                outcomes.retain(|own| own.candidate.count == candidates[0].count);
+                outcomes.extend(latest.iter().cloned());
+                rank(&mut outcomes);
+                kept = round;
+            }
+            standings.push(standing);
+        }
+        Ok((kept, outcomes))
+    }
+
+    /// Fixed features that beat the refined `leader` of a model of `count` frequencies, if there
+    /// are any. They seldom do, so a first look decides whether to go on.
+    pub(super) fn challenge(
+        &mut self,
+        leader: &Outcome,
+        count: usize,
+        context: &Context,
+    ) -> Result<Option<Outcome>> {
+        let problem = self.problem();
+        // Fixed features are draws in all the raw columns, which neither maps nor a span have.
+        let is_possible =
+            problem.parameters.refine && problem.encoder.grids().is_empty() && !problem.is_rotated;
+        if !(is_possible
+            && problem.objective.allows_least_squares()
+            && problem.purpose == Purpose::Whole)
+        {
+            return Ok(None);
+        }
+        let (methods, level) = (self.fixed_methods(), leader.candidate.level);
+        let candidates = self.untried([(methods[0], level), (methods[0], level + 1)], &[]);
+        let mut outcomes = self.run(&candidates, &[], context)?;
+        rank(&mut outcomes);
+        if !self.is_worth(leader.score.gain_over(&outcomes[0].score), 1.0) {
+            self.climb(&methods, &mut outcomes, context)?;
+        }
+        let mut best = outcomes.swap_remove(0);
+        best.candidate.count = count;
+        Ok(self.is_worth(best.score.gain_over(&leader.score), 1.0).then_some(best))
+    }
+}
