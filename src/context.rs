@@ -6,7 +6,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 
 /// Runs the task of the item at a place, and says whether it succeeded.
 type Job<'a> = &'a (dyn Fn(usize) -> bool + Sync);
@@ -39,7 +39,7 @@ pub struct Context {
     pool: OnceLock<Option<rayon::ThreadPool>>,
     cancelled: AtomicBool,
     progress: Mutex<Progress>,
-    warnings: Mutex<Vec<String>>,
+    warnings: Mutex<Vec<Diagnostic>>,
 }
 
 impl Default for Context {
@@ -71,15 +71,16 @@ impl Context {
         *self.progress.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// What the calls so far had to warn of, each message once. Taking them clears the list.
-    pub fn take_warnings(&self) -> Vec<String> {
+    /// What the calls so far had to warn of, each once. Taking them clears the list.
+    pub fn take_warnings(&self) -> Vec<Diagnostic> {
         std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    pub(crate) fn warn(&self, message: String) {
+    pub(crate) fn warn(&self, warning: impl Into<Diagnostic>) {
+        let warning = warning.into();
         let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
-        if !warnings.contains(&message) {
-            warnings.push(message);
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
         }
     }
 

@@ -116,7 +116,7 @@ fn bad_input_is_an_error() {
     values[13] = f64::NAN;
     let examples = Examples::new(rows(&values), &labels, 2).unwrap();
     let error = Parameters::default().fit(&examples, &Context::new(1)).unwrap_err();
-    assert!(matches!(error, Error::Value { row: 4, column: 1, .. }));
+    assert!(matches!(error, Error::Input(at) if (at.row, at.column) == (Some(4), Some(1))));
 }
 
 #[test]

@@ -24,4 +24,6 @@ pub(crate) use schema::grams::{MOST_CHARACTERS, OutOfFold, TextModel, for_each_g
 pub(crate) use schema::{Arrivals, ColumnKind, DatePart, FieldKind, Reader, Schema};
 pub(crate) use seen::SeenRows;
 pub use targets::Targets;
+#[cfg(feature = "python")]
+pub(crate) use targets::require_weights;
 pub use values::Values;

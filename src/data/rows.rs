@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::values::{Values, for_each_non_zero, widened, with_slice};
-use crate::error::{Error, Result, require};
+use crate::error::{Diagnostic, Error, Result, require};
 use crate::limits;
 use crate::simd;
 
@@ -291,12 +291,16 @@ impl<'a> Rows<'a> {
         for i in ids {
             let row = self.row(i, &mut buffer);
             if let Some(at) = row.values.iter().position(|x| !x.is_finite()) {
-                let (problem, advice) = match row.values[at].is_nan() {
-                    true => ("NaN", "impute it, for example with SimpleImputer"),
-                    false => ("infinity", "replace it with a finite value"),
+                let is_missing = row.values[at].is_nan();
+                let (problem, advice) = match is_missing {
+                    true => ("has NaN", "impute it, for example with SimpleImputer"),
+                    false => ("has infinity", "replace it with a finite value"),
                 };
                 let column = row.columns.map_or(at, |columns| columns[at] as usize);
-                return Err(Error::Value { input, problem, row: i, column, advice });
+                let refusal = Diagnostic::new(input, problem).in_column(column).at_row(i);
+                return Err(
+                    Diagnostic { suits_tabular: is_missing, ..refusal.advising(advice) }.into()
+                );
             }
         }
         Ok(())
@@ -306,10 +310,7 @@ impl<'a> Rows<'a> {
     pub(crate) fn require_width(&self, input: &str, n_columns: usize) -> Result<()> {
         match self.n_columns == n_columns {
             true => Ok(()),
-            false => Err(Error::Invalid(format!(
-                "{input} has {} features, but {n_columns} are expected",
-                self.n_columns
-            ))),
+            false => Err(Error::width(input, self.n_columns, n_columns)),
         }
     }
 }

@@ -3,7 +3,7 @@
 //! A subset is a list of row numbers, and rows of zero weight are in none. Random choices go
 //! by position in a list, so a zero weight gives exactly the model that dropping the row gives.
 
-use crate::error::{Error, Result, require};
+use crate::error::{Diagnostic, Error, Result, require};
 use crate::limits;
 
 #[derive(Debug, Clone, Copy)]
@@ -26,6 +26,19 @@ pub struct Targets<'a> {
     counts: Option<&'a [u32]>,
 }
 
+/// Refuses a weight that is negative or not finite.
+pub(crate) fn require_weights(weights: &[f64]) -> Result<()> {
+    let Some(row) = weights.iter().position(|weight| !(0.0..f64::INFINITY).contains(weight)) else {
+        return Ok(());
+    };
+    let found = match weights[row] {
+        weight if weight.is_nan() => "but has NaN or a missing value".into(),
+        weight => format!("got {weight}"),
+    };
+    let problem = format!("must be finite and not negative, {found}");
+    Err(Diagnostic::new("sample_weight", problem).at_row(row).into())
+}
+
 impl<'a> Targets<'a> {
     /// For classification: row `i` belongs to class `labels[i]`, which is below `n_classes`.
     pub fn classes(labels: &'a [u32], n_classes: usize) -> Result<Self> {
@@ -41,10 +54,12 @@ impl<'a> Targets<'a> {
     pub fn values(values: &'a [f64]) -> Result<Self> {
         match values.iter().position(|value| !value.is_finite()) {
             None => Ok(Self::new(Response::Values(values))),
-            Some(row) => Err(Error::Invalid(format!(
-                "y has {} (first at row {row}); drop the rows that have no finite target",
-                if values[row].is_nan() { "NaN" } else { "infinity" }
-            ))),
+            Some(row) => {
+                let is_missing = values[row].is_nan();
+                let problem =
+                    if is_missing { "has NaN or a missing value" } else { "has infinity" };
+                Err(Diagnostic::new("y", problem).at_row(row).advising("drop it").into())
+            }
         }
     }
 
@@ -56,13 +71,7 @@ impl<'a> Targets<'a> {
     pub fn weighted(self, weights: &'a [f64]) -> Result<Self> {
         let n_rows = self.n_rows();
         require(weights.len() == n_rows, "the length of sample_weight", n_rows, weights.len())?;
-        if let Some(row) = weights.iter().position(|&weight| !(weight >= 0.0 && weight.is_finite()))
-        {
-            return Err(Error::Invalid(format!(
-                "sample_weight must be finite and not negative, got {} (first at row {row})",
-                weights[row]
-            )));
-        }
+        require_weights(weights)?;
         // Relative to the largest, so that the sum cannot overflow and equal weights give 1.
         let largest = weights.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         let total: f64 = weights.iter().map(|weight| weight / largest).sum();

@@ -4,7 +4,7 @@ use super::column_stats::ColumnStats;
 use super::{Bounds, Scales, Sentinel, Suspects};
 use crate::context::Context;
 use crate::data::{Population, Rows};
-use crate::error::{Error, Result, require_memory};
+use crate::error::{Diagnostic, Result, require_memory};
 use crate::limits;
 use crate::random::Seed;
 use crate::simd;
@@ -145,15 +145,11 @@ impl FeatureStats {
             |scale: f64| scale == 0.0 || (1.0 / limits::SCALE..=limits::SCALE).contains(&scale);
         if let Some(column) = columns.iter().position(|stats| !usable(stats.scale)) {
             let (least, most) = (1.0 / limits::SCALE, limits::SCALE);
-            return Err(Error::Column {
-                problem: format!("X varies on a scale of {:e}", columns[column].scale),
-                column,
-                row: None,
-                detail: format!(
-                    ", outside the {least:e} to {most:e} that float32 frequencies can serve; \
-                     change its unit"
-                ),
-            });
+            let problem = format!("varies on a scale of {:e}", columns[column].scale);
+            let refusal = Diagnostic::new("X", problem).in_column(column).continued(format_args!(
+                ", outside the {least:e} to {most:e} that float32 frequencies can serve"
+            ));
+            return Err(refusal.advising("change its unit").into());
         }
         let filled = columns.iter().map(|stats| stats.filled).sum();
         let scales = Scales {

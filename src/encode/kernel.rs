@@ -5,7 +5,7 @@
 use super::{Bounds, Encoder, FeatureStats, Scales, relative_spreads};
 use crate::context::Context;
 use crate::data::Population;
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Result};
 use crate::random::Seed;
 
 /// Under a given kernel, a value is far only where γ times its squared distance passes this.
@@ -85,12 +85,10 @@ impl Scales {
         self.given = Some(given);
         match self.gamma().iter().position(|&gamma| gamma.is_nan() || gamma > 1e40) {
             None => Ok(()),
-            Some(column) => Err(Error::Column {
-                problem: "gamma is too large for the spread of X".into(),
-                column,
-                row: None,
-                detail: "; lower it".into(),
-            }),
+            Some(column) => {
+                let refusal = Diagnostic::new("gamma", "is too large for the spread of X");
+                Err(refusal.in_column(column).advising("lower it").into())
+            }
         }
     }
 
@@ -164,7 +162,7 @@ impl Scales {
 /// SVC's `gamma="scale"`, over the labelled rows.
 fn scale_rule(population: &Population, context: &Context) -> Result<f64> {
     let n_columns = population.rows.n_columns();
-    let mean_of = |term: &dyn Fn(f64) -> f64| {
+    let mean_of = |term: &dyn Fn(f64) -> f64| -> Result<f64> {
         let (mut sum, mut buffer) = (0.0, Vec::new());
         for &i in population.ids {
             context.check()?;

@@ -69,7 +69,7 @@ impl Learnt {
         let is_category =
             |j: usize| is_marked(roles.categorical, j) || is_marked(roles.text.unwrap_or(&[]), j);
         let mut schema = Schema::learn(frame, ids, &is_category, context)?;
-        schema.format_warnings(frame)?.iter().for_each(|warning| context.warn(warning.to_string()));
+        schema.format_warnings(frame)?.into_iter().for_each(|warning| context.warn(warning));
         let out_of_fold = learn_texts(&mut schema, frame, (&targets, ids), roles.text, context)?;
 
         let reader = schema.reader(frame)?.with_scores(&out_of_fold);

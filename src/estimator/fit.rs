@@ -4,7 +4,7 @@ use ndarray::Array3;
 
 use super::{Members, Optimizer, State};
 use crate::context::Context;
-use crate::data::{Frame, Subset};
+use crate::data::{Frame, Subset, Warning};
 use crate::encode::{Background, Scales, Source};
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -85,6 +85,12 @@ impl Fit {
         let background =
             given.as_ref().map_or_else(|| Background::stored(&self.state.background), Ok)?;
         self.model.contributions(frame, background, context)
+    }
+
+    /// Warns of how the training rows were read, but for what is `known` already.
+    pub(super) fn warn_of_reading(&self, known: &[Warning], context: &Context) {
+        let new = self.model.training_warnings().into_iter().filter(|own| !known.contains(own));
+        new.for_each(|warning| context.warn(warning));
     }
 
     /// Adds `rows` to the summary of the training rows.

@@ -20,6 +20,7 @@ impl Parameters {
     /// held-out rows of `examples`.
     pub fn fit(&self, examples: &Examples, context: &Context) -> Result<Fit> {
         self.fit_for(Purpose::Whole, examples, context)
+            .inspect(|fit| fit.warn_of_reading(&[], context))
     }
 
     pub(super) fn fit_for(
@@ -79,7 +80,7 @@ impl Parameters {
             if fit.model.encoder.is_blind() && fit.model.encoder.schema().is_some() {
                 let message = "No column of X is usable, so every row gets the same prediction; \
                                schema_ says why each is ignored";
-                context.warn(message.into());
+                context.warn(message);
             }
         }
         fit.summarise(rows, context).map(|()| fit)

@@ -7,7 +7,7 @@ use super::{Fit, finish};
 use crate::context::Context;
 use crate::data::{ColumnKind, Subset};
 use crate::encode::{Encoder, Trend};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::objective::Score;
 use crate::search::{Choice, Factory, Plan, Race};
 use crate::train::{Problem, Purpose};
@@ -49,13 +49,16 @@ pub(super) fn fit(problem: &Problem, column: usize, context: &Context) -> Result
         None => split_in_time(ids, &times, &targets).filter(|_| distinct.len() >= LEAST_TIMES),
     };
     let Some([early, late]) = &split else {
-        let problem = format!("X has too few distinct times, {},", distinct.len());
-        let detail = format!(
-            ", which is the time_column; holding out the latest rows takes {LEAST_TIMES}, and \
-             earlier rows of other groups"
-        );
-        let refusal = Error::Column { problem, column, row: None, detail };
-        return if purpose == Purpose::Stream { Ok(None) } else { Err(refusal) };
+        let refusal = Diagnostic::new(
+            "X",
+            format!("has too few distinct times, {},", distinct.len()),
+        )
+        .in_column(column)
+        .continued(", which is the time_column")
+        .advising(format_args!(
+            "holding out the latest rows takes {LEAST_TIMES}, and earlier rows of other groups"
+        ));
+        return if purpose == Purpose::Stream { Ok(None) } else { Err(refusal.into()) };
     };
     let judges = problem.validation.or(Some(Subset { ids: late, ..problem.rows }));
 
@@ -114,19 +117,17 @@ pub(super) fn read_times(
     column: usize,
 ) -> Result<Vec<f64>> {
     let schema = encoder.schema().ok_or_else(|| Error::damaged("it reads no times"))?;
-    let refusal = |problem: &str, row: Option<usize>| {
-        let place = row.map_or(String::new(), |row| format!(" (first at row {row})"));
-        let detail =
-            format!("{place}, which is the time_column; it needs a date or a number in every row");
-        Error::Column { problem: format!("X has {problem}"), column, row, detail }
+    let refusal = |problem: &str| {
+        (Diagnostic::new("X", problem).in_column(column).continued(", which is the time_column"))
+            .advising("it needs a date or a number in every row")
     };
     if matches!(schema.columns()[column], ColumnKind::Category { .. }) {
-        return Err(refusal("a category", None));
+        return Err(refusal("has a category").into());
     }
     let (field, mut times) = (schema.fields_of(column).start, vec![0.0; ids.len()]);
     schema.reader(frame)?.read(field, ids, &mut times)?;
     match ids.iter().zip(&times).filter(|(_, time)| !time.is_finite()).map(|(row, _)| row).min() {
-        Some(&row) => Err(refusal("a gap", Some(row as usize))),
+        Some(&row) => Err(refusal("has a missing value").at_row(row as usize).into()),
         None => Ok(times),
     }
 }

@@ -4,7 +4,7 @@ use super::{Fit, Stream};
 use crate::context::Context;
 use crate::data::{ColumnKind, Frame, Schema};
 use crate::encode::{Encoder, Growth, Novelty};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 use crate::model::Ensemble;
 use crate::random::Seed;
 use crate::sampling::Frequencies;
@@ -46,19 +46,15 @@ impl Fit {
         };
         // Only now is the width known to be right.
         let doubts = schema.format_warnings(frame)?;
-        doubts.iter().for_each(|doubt| context.warn(doubt.to_string()));
+        doubts.into_iter().for_each(|doubt| context.warn(doubt));
         let found = Novelty::find(encoder, frame, ids, context);
         let unreadable = schema.unreadable_column(frame, ids);
         // The format of text was only guessed, and new cells may show it to be another.
-        let was_guess = |error: &Error| match error {
-            _ if self.state.n_rows < SETTLED_ROWS => true,
-            Error::Column { column, .. } => {
-                matches!(
-                    schema.columns().get(*column),
-                    Some(ColumnKind::Numerals { .. } | ColumnKind::Date(_))
-                )
-            }
-            _ => false,
+        let is_guessed = |column: usize| {
+            matches!(schema.columns()[column], ColumnKind::Numerals { .. } | ColumnKind::Date(_))
+        };
+        let was_guess = |error: &Error| {
+            self.state.n_rows < SETTLED_ROWS || error.column().is_some_and(is_guessed)
         };
         match (&self.state.warm_up, found) {
             (Some(_), Err(error)) if was_guess(&error) => {
@@ -66,8 +62,8 @@ impl Fit {
                 let latest = Schema::learn(frame, ids, &is_marked, context)?;
                 // Dates that have become words are a mistake, and no new format.
                 let is_date = |schema: &Schema, column: usize| schema.columns()[column].is_date();
-                match error {
-                    Error::Column { column, .. }
+                match error.column() {
+                    Some(column)
                         if self.state.n_rows >= SETTLED_ROWS
                             && is_date(schema, column)
                             && !is_date(&latest, column) =>
@@ -79,7 +75,7 @@ impl Fit {
             }
             (Some(_), Ok(_)) if unreadable.is_some() => Ok(None),
             (_, found) => {
-                unreadable.inspect(|&column| context.warn(unreadable_message(column)));
+                unreadable.inspect(|&column| context.warn(unreadable_warning(column)));
                 found.map(Some)
             }
         }
@@ -136,9 +132,8 @@ impl Fit {
     }
 }
 
-pub(super) fn unreadable_message(column: usize) -> String {
-    format!(
-        "X has words or dates in column {column}, which had only gaps when the model was fitted. \
-         They are read as gaps; list the column in categorical_features, or fit rows that fill it"
-    )
+pub(super) fn unreadable_warning(column: usize) -> Diagnostic {
+    (Diagnostic::new("X", "has words or dates").in_column(column))
+        .continued(", which had only missing values in fit. They are read as missing")
+        .advising("list the column in categorical_features, or fit rows that fill it")
 }

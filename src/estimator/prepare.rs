@@ -3,7 +3,7 @@
 use crate::context::Context;
 use crate::data::{Frame, Targets, rolled_up_counts};
 use crate::encode::TargetScale;
-use crate::error::{Error, Result, require};
+use crate::error::{Diagnostic, Result, require};
 use crate::objective::{Loss, Objective};
 
 /// How many rows each of the caller's counts as. `None` where each counts as one.
@@ -55,8 +55,8 @@ impl Counts {
         let (ids, totals) = (targets.ids(), training.class_totals(&training.ids()));
         let is_unknown = |&&row: &&u32| totals.get(targets.value(row) as usize) == Some(&0.0);
         if let Some(row) = ids.iter().find(is_unknown) {
-            let problem = "a class that no training row of positive weight has";
-            return Err(Error::Invalid(format!("y_val has {problem} (first at row {row})")));
+            let problem = "has a class that no training row of positive weight has";
+            return Err(Diagnostic::new("y_val", problem).at_row(*row as usize).into());
         }
         require(!ids.is_empty(), "the number of rows of X_val that have weight", "at least 1", 0)?;
         Self::screened("y_val", loss, targets, None, context)

@@ -6,10 +6,10 @@
 use super::{BatchReport, Fit, Optimizer, State, WarmUp};
 use crate::context::Context;
 use crate::data::{self, Examples, Subset};
-use crate::encode::{Novelty, Source};
-use crate::error::{Error, Result, require_memory};
+use crate::encode::{Gamma, Novelty, Source};
+use crate::error::{Diagnostic, Error, Result, require_memory};
 use crate::objective::{Calibration, TargetDrift};
-use crate::parameters::{Parameters, Solver};
+use crate::parameters::{Family, Parameters, Solver};
 use crate::random::Seed;
 use crate::search::Recipe;
 use crate::train::Purpose;
@@ -33,13 +33,24 @@ impl Parameters {
         let counts = fit.state.screen(&examples.frame, &examples.targets, context)?;
         let targets = counts.apply(examples.targets);
         let batch = Subset { frame: &examples.frame, targets, ids: &targets.ids() };
-        let is_unsettled = batch.ids.len() < Recipe::of(self).stream.trusted_rows;
+        let trusted_rows = Recipe::of(self).stream.trusted_rows;
+        let is_unsettled = batch.ids.len() < trusted_rows;
         if self.needs_scales() && (is_unsettled || fit.model.encoder.is_blind()) {
             let mut warm_up = WarmUp::new(batch.frame.n_columns());
             warm_up.add(batch, context)?;
             fit.state.warm_up =
                 Some(WarmUp { since_fit: 0, ..warm_up }).filter(|own| !own.rows.is_full());
         }
+        let has_fitted_scales = matches!(self.gamma, None | Some(Gamma::Scale));
+        if self.family == Family::Kernel && has_fitted_scales && is_unsettled {
+            context.warn(format!(
+                "The first batch has only {} rows, so the scales are provisional: the model keeps \
+                 its first rows, and starts again from them as more come. Start with {trusted_rows} \
+                 rows or more to avoid that.",
+                batch.ids.len()
+            ));
+        }
+        fit.warn_of_reading(&[], context);
         fit.observe(batch);
         let curve = fit.report.curve.last().map(|&[_, loss]| [1.0, loss]);
         (fit.report.passes, fit.report.curve) = (1, Vec::from_iter(curve));
@@ -87,6 +98,14 @@ impl Parameters {
         targets.unit = unit;
 
         let report = next.learn(self, Subset { frame: &examples.frame, targets, ids }, context)?;
+        next.warn_of_reading(&fit.model.training_warnings(), context);
+        if let Some(column) = report.misscaled.filter(|_| self.gamma.is_none()) {
+            context.warn(
+                (Diagnostic::new("X", "varies far more").in_column(column))
+                    .continued(" than in the first batch, which set its scale")
+                    .advising("start again with a random sample of the stream"),
+            );
+        }
         let (passes, curve) = (fit.report.passes.saturating_add(1), &fit.report.curve);
         let stride = if report.loss.is_some() { 1 + curve.len() / CURVE_POINTS } else { 1 };
         let point = report.loss.map(|loss| [passes as f64, loss]);

@@ -4,7 +4,7 @@ use super::scorer::BLOCK_ROWS;
 use super::{Buffers, Ensemble, Member, Scorer};
 use crate::cached::Cached;
 use crate::context::Context;
-use crate::data::{Frame, Subset};
+use crate::data::{Frame, Schema, Subset, Warning};
 use crate::encode::{Block, ColumnReport, Encoder, Feed, Source, TargetScale};
 use crate::error::{Error, Result, require_memory};
 use crate::objective::{Link, Scored, probability};
@@ -83,6 +83,16 @@ impl Model {
     /// The number of scores for a row.
     pub(crate) fn n_outputs(&self) -> usize {
         self.ensemble.intercept.len()
+    }
+
+    /// What the owner of the training rows should hear of how they were read.
+    pub fn training_warnings(&self) -> Vec<Warning> {
+        self.encoder.schema().map_or_else(Vec::new, Schema::training_warnings)
+    }
+
+    /// What is suspicious in `frame`, judged on a sample of its rows.
+    pub fn warnings(&self, frame: &Frame) -> Result<Vec<Warning>> {
+        self.encoder.schema().map_or(Ok(Vec::new()), |schema| schema.warnings(frame))
     }
 
     /// The class of each row.

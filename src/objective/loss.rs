@@ -4,7 +4,7 @@
 
 use crate::data::Targets;
 use crate::encode::TargetScale;
-use crate::error::{Error, Result, require};
+use crate::error::{Diagnostic, Result, require};
 
 /// Huber's loss grows in proportion to an error of more standard units than this.
 pub(super) const HUBER_ERROR: f32 = 8.0;
@@ -173,11 +173,11 @@ impl Loss {
             if power < 2.0 { (0.0, "zero or more") } else { (0.0_f64.next_up(), "above zero") };
         match ids.iter().find(|&&row| targets.value(row) < least) {
             None => Ok(()),
-            Some(&row) => Err(Error::Invalid(format!(
-                "{input} must be {allowed} for loss=\"{}\", got {} (first at row {row})",
-                self.name(),
-                targets.value(row)
-            ))),
+            Some(&row) => {
+                let (name, value) = (self.name(), targets.value(row));
+                let problem = format!("must be {allowed} for loss=\"{name}\", got {value}");
+                Err(Diagnostic::new(input, problem).at_row(row as usize).into())
+            }
         }
     }
 }

@@ -57,3 +57,38 @@ pub(crate) fn log_probabilities(scores: &[f32], temperature: f64, out: &mut [f64
     out.iter_mut().for_each(|margin| *margin -= log_total);
     keep_ahead(out, best);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_predicted_class_is_the_most_probable_for_scores_of_any_size() {
+        let rows: [&[f32]; 5] = [
+            &[0.7],
+            &[-0.7],
+            &[0.1, 0.9, -2.0, 0.8],
+            &[-3.0, -2.0, 1.0, 1.0],
+            &[2.0, 0.0, 1.0, 1.5],
+        ];
+        for factor in [0.0, 1e-30, 1.0, 1e30] {
+            for scores in rows.map(|row| Vec::from_iter(row.iter().map(|score| factor * score))) {
+                let mut shares = vec![0.0; scores.len().max(2)];
+                let mut logs = shares.clone();
+                probabilities(&scores, 0.3, &mut shares);
+                log_probabilities(&scores, 0.3, &mut logs);
+                assert!((shares.iter().sum::<f64>() - 1.0).abs() < 1e-12);
+                for (share, log) in shares.iter().zip(&logs) {
+                    assert!(log.is_finite() && (log.exp() - share).abs() < 1e-12);
+                }
+                for values in [shares, logs] {
+                    let top = values.iter().copied().fold(f64::MIN, f64::max);
+                    assert_eq!(
+                        values.iter().position(|&value| value == top),
+                        Some(winner(&scores))
+                    );
+                }
+            }
+        }
+    }
+}

@@ -4,7 +4,7 @@ use super::{Formula, Loss, Objective};
 use crate::context::Context;
 use crate::data::Targets;
 use crate::encode::TargetScale;
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 
 /// A code lies this many times as far from the median as the other targets reach, leaving out
 /// the farthest one in a thousand.
@@ -74,12 +74,10 @@ impl Loss {
         }
         let codes = coded_rows(targets, ids, known);
         if let Some(&first) = codes.first() {
-            context.warn(format!(
-                "{input} has {} in {} of its rows (first at row {first}), far beyond its other \
-                 values. That is taken for a code of a missing value, and those rows are set \
-                 aside. If it is real, give {input} in another unit",
-                targets.value(first),
-                codes.len()
+            let problem = format!("has {} in {} of its rows", targets.value(first), codes.len());
+            context.warn(Diagnostic::new(input, problem).at_row(first as usize).continued(
+                ", far beyond its other values. That is taken for a code of a missing value, and \
+                 those rows are set aside. If it is real, give the target in another unit",
             ));
         }
         let kept = Vec::from_iter(ids.iter().copied().filter(|i| codes.binary_search(i).is_err()));

@@ -168,8 +168,7 @@ fn warn_of_missed_classes(problem: &Problem, weights: &Weights, context: &Contex
         if rows.len() >= LEARNABLE_ROWS && recall < MISSED_RECALL {
             context.warn(
                 "A rare class is hardly ever predicted, even for its own rows. Leave alpha and \
-                 fit_intercept at their defaults, or set class_weight=\"balanced\"."
-                    .into(),
+                 fit_intercept at their defaults, or set class_weight=\"balanced\".",
             );
         }
     }

@@ -1,7 +1,7 @@
 //! The validated input, reduced to what sets the size of the circuit.
 
 use crate::context::Context;
-use crate::error::{Error, Result, require, require_positive};
+use crate::error::{Diagnostic, Result, require, require_positive};
 
 /// Where one column lies.
 pub(super) struct Column {
@@ -59,13 +59,9 @@ impl Problem {
             require_positive("a row's weight", weight)?;
             for (column, (&value, range)) in point.iter().zip(&mut ranges).enumerate() {
                 if !value.is_finite() {
-                    return Err(Error::Value {
-                        input: "X",
-                        problem: if value.is_nan() { "NaN" } else { "infinity" },
-                        row,
-                        column,
-                        advice: "replace it with a finite value",
-                    });
+                    let problem = if value.is_nan() { "has NaN" } else { "has infinity" };
+                    let refusal = Diagnostic::new("X", problem).in_column(column).at_row(row);
+                    return Err(refusal.advising("replace it with a finite value").into());
                 }
                 *range = (range.0.min(value), range.1.max(value));
             }

@@ -7,7 +7,7 @@ use crate::data::{self, ColumnKind, OutOfFold, Rows, Subset};
 use crate::encode::{
     ColumnRoles, Encoder, Feed, Learnt, ScaleSettings, Source, Suspects, Table, TargetScale, Trend,
 };
-use crate::error::{Error, Result, require_memory};
+use crate::error::{Diagnostic, Error, Result, require_memory};
 use crate::objective::Objective;
 use crate::parameters::{Family, Parameters, Sampler};
 use crate::random::Seed;
@@ -184,10 +184,9 @@ impl<'a> Problem<'a> {
                 ColumnKind::Date(_) => "dates",
                 _ => continue,
             };
-            let problem = format!("monotonic_cst constrains {held}");
-            let detail =
-                "; only numbers can be constrained, so give it as numbers in their order".into();
-            return Err(Error::Column { problem, column, row: None, detail });
+            let refusal = Diagnostic::new("monotonic_cst", format!("constrains {held}"));
+            let advice = "only numbers can be constrained, so give it as numbers in their order";
+            return Err(refusal.in_column(column).advising(advice).into());
         }
         Ok(())
     }

@@ -77,7 +77,7 @@ impl Span {
                     rows.row_mut(i).iter_mut().zip(stretched).for_each(|(out, z)| *out = z);
                 }
             }
-            Ok(rows)
+            Result::Ok(rows)
         };
         let rows = load(problem.rows.frame, problem.rows.ids)?;
 

@@ -8,7 +8,7 @@ use super::levels::{self, UNKNOWN};
 use super::{ColumnKind, FieldKind, Schema, TEXT_LEVEL_BYTES, text};
 use crate::context::Context;
 use crate::data::{Cell, Frame};
-use crate::error::Result;
+use crate::error::{Diagnostic, Result};
 use crate::limits;
 
 /// A row counts this much, and a later copy of a level's first row counts 1. A few passes over
@@ -110,11 +110,12 @@ impl Arrivals {
                 continue;
             };
             if levels.len() >= limits::LEVELS {
-                context.warn(format!(
-                    "X has new levels in column {column}, which already has the {} that a category \
-                     can hold. They are read as unknown; fit again on recent rows to learn them",
+                let warning = Diagnostic::new("X", "has new levels").in_column(*column);
+                context.warn(warning.continued(format_args!(
+                    ", which already has the {} that a category can hold. They are read as \
+                     unknown; fit again on recent rows to learn them",
                     limits::LEVELS
-                ));
+                )));
                 continue;
             }
             levels.push(level);

@@ -261,11 +261,7 @@ impl Schema {
     fn require_width(&self, frame: &Frame) -> Result<()> {
         match frame.n_columns() == self.columns.len() {
             true => Ok(()),
-            false => Err(Error::Invalid(format!(
-                "X has {} features, but {} are expected",
-                frame.n_columns(),
-                self.columns.len()
-            ))),
+            false => Err(Error::width("X", frame.n_columns(), self.columns.len())),
         }
     }
 

@@ -8,7 +8,7 @@ use super::grams::OutOfFold;
 use super::levels::UNKNOWN;
 use super::{Field, FieldKind, Lookup, Schema, text};
 use crate::data::frame::{Cell, Column, Frame, Selection};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Result};
 
 /// A dictionary-coded column whose dictionary has been read already.
 #[derive(Debug)]
@@ -185,6 +185,9 @@ impl<'a> Reader<'a> {
 
     #[cold]
     fn refusal(&self, row: usize, column: usize) -> Error {
+        let refusal = |found: &str| {
+            Diagnostic::new("X", format!("has {found}")).in_column(column).at_row(row)
+        };
         let found = match self.frame.cell(row, column) {
             Cell::Text(text) if text::numeral(text).is_none_or(f64::is_finite) => {
                 format!("text, {:?},", text.chars().take(40).collect::<String>())
@@ -192,12 +195,11 @@ impl<'a> Reader<'a> {
             Cell::Date(seconds) if seconds.is_finite() => "a date".into(),
             cell if cell.quantity(false).is_finite() => "a number".into(),
             _ => {
-                let advice = "replace it with a finite value, or with NaN for a gap";
-                return Error::Value { input: "X", problem: "infinity", row, column, advice };
+                let advice = "replace it with a finite value, or with NaN for a missing value";
+                return refusal("infinity").advising(advice).into();
             }
         };
         let held = self.schema.columns[column].describe();
-        let detail = format!(" (first at row {row}), which held {held} in fit");
-        Error::Column { problem: format!("X has {found}"), column, row: Some(row), detail }
+        refusal(&found).continued(format_args!(", which held {held} in fit")).into()
     }
 }

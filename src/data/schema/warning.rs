@@ -1,5 +1,7 @@
 //! What the owner of a table should hear of how it is read.
 
+use crate::error::Diagnostic;
+
 /// Something about a column that its owner should hear of, though the call succeeds.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -44,47 +46,40 @@ pub enum Warning {
     },
 }
 
-impl Warning {
-    /// The message's words before " in column ", the column, and the words after it.
-    pub(crate) fn parts(&self) -> (String, usize, String) {
-        match *self {
-            Self::ReadAsNumbers { column } => {
-                let detail = "; they are read as numbers, and its other cells as missing. If they \
-                              are codes, list the column in categorical_features";
-                ("X has numbers written as text".into(), column, detail.into())
+impl From<Warning> for Diagnostic {
+    fn from(warning: Warning) -> Self {
+        let about = |column, problem: &str| Self::new("X", problem).in_column(column);
+        match warning {
+            Warning::ReadAsNumbers { column } => about(column, "has numbers written as text").advising(
+                "they are read as numbers, and its other cells as missing. If they are codes, list \
+                 the column in categorical_features",
+            ),
+            Warning::MostlyUnseen { column, share } => {
+                Self::from(format!("{:.0}% of the values", 100.0 * share))
+                    .in_column(column)
+                    .continued(" are unseen levels, which are all read as unknown")
+                    .advising("check that they are written as they were in fit")
             }
-            Self::MostlyUnseen { column, share } => {
-                let detail = " are unseen levels, which are all read as unknown; check that they \
-                              are written as they were in fit";
-                (format!("{:.0}% of the values", 100.0 * share), column, detail.into())
+            Warning::WordsAmongDates { column } => {
+                about(column, "has a few cells that are no dates among the dates")
+                    .advising("they are read as missing, and schema_ lists them")
             }
-            Self::WordsAmongDates { column } => {
-                let detail = "; they are read as missing, and schema_ lists them";
-                (
-                    "X has a few cells that are no dates among the dates".into(),
-                    column,
-                    detail.into(),
-                )
-            }
-            Self::TwoReadings { column, chosen, other } => {
-                let detail = format!(
-                    " fit two readings: {chosen}, or {other}. The first is taken; if that is \
-                     wrong, convert the column before fit"
-                );
-                ("All the values".into(), column, detail)
-            }
-            Self::ZoneChanged { column, has_zone } => {
+            Warning::TwoReadings { column, chosen, other } => Self::from("All the values")
+                .in_column(column)
+                .continued(format_args!(" fit two readings: {chosen}, or {other}. The first is taken"))
+                .advising("if that is wrong, convert the column before fit"),
+            Warning::ZoneChanged { column, has_zone } => {
                 let [now, then] = if has_zone { ["with", "none"] } else { ["without", "one"] };
-                let detail = format!(
-                    ", whose times had {then} in fit. A time without a zone is read as UTC, so \
-                     the hours may be shifted; give the times as they were in fit"
-                );
-                (format!("X has times {now} a time zone"), column, detail)
+                about(column, &format!("has times {now} a time zone"))
+                    .continued(format_args!(", whose times had {then} in fit. "))
+                    .continued("A time without a zone is read as UTC, so the hours may be shifted")
+                    .advising("give the times as they were in fit")
             }
-            Self::BarePercentages { column } => {
-                let detail = ", which held percentages in fit. They are read as they stand: 0.05 \
-                              is 5%, and 5 is 500%";
-                ("X has numbers without a percent sign".into(), column, detail.into())
+            Warning::BarePercentages { column } => {
+                about(column, "has numbers without a percent sign").continued(
+                    ", which held percentages in fit. They are read as they stand: 0.05 is 5%, \
+                     and 5 is 500%",
+                )
             }
         }
     }
@@ -92,7 +87,6 @@ impl Warning {
 
 impl std::fmt::Display for Warning {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let (problem, column, detail) = self.parts();
-        write!(formatter, "{problem} in column {column}{detail}")
+        Diagnostic::from(*self).fmt(formatter)
     }
 }

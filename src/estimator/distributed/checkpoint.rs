@@ -6,7 +6,7 @@ use crate::data::{self, Frame, Subset, Targets};
 use crate::encode::{Encoder, Feed, Source};
 use crate::error::{Error, Result};
 use crate::estimator::batch::widened;
-use crate::estimator::novelty::unreadable_message;
+use crate::estimator::novelty::unreadable_warning;
 use crate::estimator::pass::Pass;
 use crate::estimator::{Fit, Members, Optimizer, State};
 use crate::model::{Ensemble, Model};
@@ -32,7 +32,7 @@ pub(crate) struct Round<'a> {
 }
 
 /// What is known of the whole table once the rounds are over.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Deserialize)]
 pub(crate) struct Totals {
     /// The weighted mean of a regression's targets.
     pub mean: f64,
@@ -61,12 +61,12 @@ impl Checkpoint {
         pilot: &Fit,
         mut survey: Survey,
         size: TableSize,
-        keeps_calibration: bool,
+        has_validation: bool,
         context: &Context,
     ) -> Result<Self> {
         let Fit { model, parameters, .. } = pilot;
         survey.novelty.is_valid(model.encoder.grids()).then_some(()).ok_or_else(Error::mismatch)?;
-        survey.unreadable.inspect(|&column| context.warn(unreadable_message(column)));
+        survey.unreadable.inspect(|&column| context.warn(unreadable_warning(column)));
         // The rounds have no use for the background, so it need not travel.
         let (mut state, mut ensemble) =
             (State { background: None, ..pilot.state.clone() }, model.unfolded());
@@ -86,7 +86,7 @@ impl Checkpoint {
             bounds: widened(model.bounds, survey.bounds),
             growth: size.growth(state.n_rows) as f32,
             state,
-            keeps_calibration,
+            keeps_calibration: has_validation || parameters.time_column.is_some(),
             shuffles: parameters.shuffle,
         })
     }

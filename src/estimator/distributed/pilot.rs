@@ -16,7 +16,7 @@ const RARE_LEVEL_FACTOR: f64 = 1.5;
 const SGD_VISITS: f64 = 400_000.0;
 
 /// What counting a table has shown.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, serde::Deserialize)]
 pub(crate) struct TableSize {
     /// Those of positive weight.
     pub n_rows: usize,
@@ -34,7 +34,7 @@ impl TableSize {
 }
 
 /// What the caller must know to schedule the rounds.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, serde::Serialize)]
 pub(crate) struct RoundPlan {
     pub n_passes: usize,
     /// "adam", or for fixed features "sgd" or "ridge".
@@ -55,6 +55,7 @@ impl Parameters {
         let purpose = Purpose::Pilot { growth: size.growth(sample.targets.ids().len()) };
         let mut pilot = on_sample.fit_for(purpose, sample, context)?;
         (pilot.parameters, pilot.state.weight_unit) = (self.clone(), size.weight_unit);
+        pilot.warn_of_reading(&[], context);
         Ok(pilot)
     }
 }
