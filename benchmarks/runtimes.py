@@ -14,6 +14,7 @@ import onnxruntime
 import pandas as pd
 from boards import STRICT
 
+from optimized_rf._description import describe
 from optimized_rf.export import to_c, to_onnx
 
 ROWS_PER_RUN = 4096
@@ -34,11 +35,11 @@ def uses_float64(exported):
 def raw_columns(model, X):
     """A tabular model's columns: numbers, text with "" for a gap, and dates in seconds."""
     X, columns = pd.DataFrame(X), []
-    for j, column in enumerate(model._describe()["columns"]):
+    for j, column in enumerate(describe(model).columns):
         values = X.iloc[:, j]
-        if column["kind"] == "category":
+        if column.kind == "category":
             columns.append(np.array(["" if pd.isna(v) else str(v) for v in values], dtype=object))
-        elif column["kind"] == "date":
+        elif column.kind == "date":
             since = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
             columns.append((since / pd.Timedelta(seconds=1)).to_numpy(float, na_value=np.nan))
         else:

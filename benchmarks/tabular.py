@@ -1,4 +1,4 @@
-"""What each part of the tabular model gives, what a second core does, and the slow corners."""
+"""What the tabular model's settings give, what a second core does, and the slow corners."""
 
 import argparse
 
@@ -19,14 +19,10 @@ from speed import race
 
 from optimized_rf import TabularRFClassifier, TabularRFRegressor
 
-# The parts that are taken out, and the parameters.
 VARIANTS = {
-    "the defaults": ((), {}),
-    "no learned curves": (("curves",), {}),
-    "no additive term": (("additive",), {}),
-    "neither": (("curves", "additive"), {}),
-    "`n_members=1`": ((), {"n_members": 1}),
-    '`sampler="leverage"`': ((), {"sampler": "leverage"}),
+    "the defaults": {},
+    "`n_members=1`": {"n_members": 1},
+    '`sampler="leverage"`': {"sampler": "leverage"},
 }
 
 
@@ -34,17 +30,8 @@ def task_of(name):
     return TabularRFRegressor if name in REGRESSION else TabularRFClassifier
 
 
-def without(task, parts):
-    class Reduced(task):
-        def _read_settings(self, *, draw=True):
-            settings = super()._read_settings(draw=draw)
-            return settings.without(curves="curves" in parts, additive="additive" in parts)
-
-    return Reduced
-
-
-def loss(name, X, y, parts, parameters):
-    model = without(task_of(name), parts)(random_state=0, **parameters)
+def loss(name, X, y, parameters):
+    model = task_of(name)(random_state=0, **parameters)
     train, test = folds_of(name, y)[0]
     return held_out_loss(model.fit(X.iloc[train], y[train]), X.iloc[test], y[test])
 
@@ -54,7 +41,7 @@ def ablation(tables):
     names, defaults = list(tables), None
     is_regression = np.isin(names, list(REGRESSION))
     for label, variant in VARIANTS.items():
-        losses = np.array([loss(name, *tables[name], *variant) for name in names])
+        losses = np.array([loss(name, *tables[name], variant) for name in names])
         if defaults is None:
             defaults = losses
             continue

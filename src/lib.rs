@@ -23,8 +23,8 @@ mod model;
 mod objective;
 mod paper;
 mod parameters;
-// #[cfg(feature = "python")]
-// mod python;
+#[cfg(feature = "python")]
+mod python;
 pub mod quantum;
 mod random;
 mod sampling;
@@ -39,10 +39,20 @@ pub use context::{Context, Progress};
 pub use data::{Cell, Column, Frame, Warning};
 pub use data::{Examples, Rows, Targets, Values};
 pub use encode::Gamma;
-pub use error::{Error, Result};
+pub use error::{Diagnostic, Error, Result};
 pub use estimator::{BatchReport, Features, Fit, TabularParameters};
 pub use model::Model;
 pub use ndarray;
 pub use objective::Loss;
 pub use parameters::{Family, Parameters, Sampler, Solver};
 // pub use storage::{Estimator, Label, SavedModel};
+mod storage {
+    // STUB
+    pub const FORMAT_VERSION: u32 = 4; // STUB
+    pub fn to_bytes<T>(_: &T) -> crate::Result<Vec<u8>> {
+        Err(crate::Error::damaged("not yet"))
+    } // STUB
+    pub fn from_bytes<T>(_: &[u8]) -> crate::Result<T> {
+        Err(crate::Error::damaged("not yet"))
+    } // STUB
+} // STUB

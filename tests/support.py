@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import textwrap
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from optimized_rf import (
     TabularRFClassifier,
     TabularRFRegressor,
 )
+from optimized_rf._description import describe
 
 # Settings that leave little to search for, one for each way of training a kernel estimator.
 MODES = {
@@ -82,14 +84,9 @@ def features(model, X):
     return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(X), -1)
 
 
-def describe(model):
-    """Every number of a tabular model, which has no public attributes for them."""
-    return model._describe()
-
-
 def assert_same_model(one, other):
     if is_tabular(one):
-        np.testing.assert_equal(describe(one), describe(other))
+        np.testing.assert_equal(asdict(describe(one)), asdict(describe(other)))
         return
     for name in ("center_", "frequencies_", "fourier_coef_", "intercept_"):
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)

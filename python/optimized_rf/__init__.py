@@ -5,9 +5,9 @@ from types import ModuleType as _ModuleType
 
 from ._classifier import OptimizedRFClassifier
 from ._core import __version__
+from ._load import load
 from ._regressor import OptimizedRFRegressor
 from ._sampler import OptimizedRFSampler
-from ._storage import load
 from ._tabular_classifier import TabularRFClassifier
 from ._tabular_regressor import TabularRFRegressor
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from narwhals.dependencies import get_pandas
 
-from ._core import ColumnError
+from ._errors import NotScalarError, input_error
 
 TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 # Seconds since 1970, and whether they came with a zone.
@@ -18,20 +18,6 @@ Date: TypeAlias = tuple[float, bool]
 _EPOCH = datetime.datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.timezone.utc)
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-
-
-class NotScalarError(ColumnError, TypeError):
-    """A cell that is no scalar. It is a TypeError too, as scikit-learn's checks require."""
-
-
-def cell_error(
-    kind: type[ColumnError], problem: str, column: int, row: int, advice: str
-) -> ColumnError:
-    """An error with the same parts as the native module's, so that its column can be named."""
-    detail = f" (first at row {row}); {advice}"
-    error = kind(f"{problem} in column {column}{detail}")
-    error.problem, error.column, error.row, error.detail = problem, column, row, detail
-    return error
 
 
 def is_missing(value: Any) -> bool:
@@ -100,4 +86,5 @@ def plain_cell(value: Any, column: int, row: int) -> float | int | str | Date | 
     if has_text and not isinstance(value, Collection | Iterator | Complex):
         return str(value)
     advice = "each cell of this argument must be a string, a date or a real number"
-    raise cell_error(NotScalarError, f"X has a {type(value).__name__}", column, row, advice)
+    problem = f"has a {type(value).__name__}"
+    raise input_error("X", problem, column=column, row=row, advice=advice, kind=NotScalarError)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._fourier import FourierPredictor
+from ._base import FittedAttribute
+from ._families import KernelPredictor
 from ._tasks import Classifier
 
 
-class OptimizedRFClassifier(Classifier, FourierPredictor):
+class OptimizedRFClassifier(Classifier, KernelPredictor):
     """A Gaussian-kernel classifier on a few Fourier features, which tunes itself.
 
     Frequencies are drawn from their leverage-score distribution, as Yamasaki and Sonoda
@@ -117,6 +117,8 @@ class OptimizedRFClassifier(Classifier, FourierPredictor):
     True
     """
 
+    temperature_ = FittedAttribute[float]()
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -153,12 +155,3 @@ class OptimizedRFClassifier(Classifier, FourierPredictor):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
-
-    def _native_model(self) -> _core.Model:
-        return _core.Model.classifier(
-            self._native_map(),
-            self.fourier_coef_,
-            self.intercept_,
-            self.temperature_,
-            len(self.classes_),
-        )

@@ -1,39 +1,38 @@
 """The parameters that say something of particular columns, by their positions."""
 
-import warnings
 from collections.abc import Collection, Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from narwhals.dependencies import is_pandas_series
 
 from ._columns import column_label, fitted_names
-from ._parameters import refuse
+from ._errors import warn
+from ._parameters import COLUMN_ROLES, refuse
 
 
 def column_roles(
-    estimator: Any, categories: Collection[int] = (), *, warn: bool = False
+    estimator: Any, categories: Collection[int] = (), *, warns: bool = False
 ) -> dict[str, Any]:
     """For an estimator that knows its columns. ``categories`` are those of a categorical dtype.
 
-    With ``warn``, it tells of each integer that could stand for either of two columns.
+    With ``warns``, it tells of each integer that could stand for either of two columns.
     """
     columns, time = _Columns(estimator), estimator.time_column
     listed = columns.listed("categorical_features", estimator.categorical_features, "from_dtype")
     text = columns.listed("text_features", estimator.text_features, "auto")
     roles = {
-        "categorical": columns.mask({*(listed or ()), *categories}),
-        "text": None if text is None else columns.mask(text),
+        "categorical_features": columns.mask({*(listed or ()), *categories}),
+        "text_features": None if text is None else columns.mask(text),
         "time_column": None if time is None else columns.position("time_column", time),
-        "monotonic": columns.signs(estimator.monotonic_cst),
+        "monotonic_cst": columns.signs(estimator.monotonic_cst),
     }
-    for parameter, item, place in columns.doubts if warn else ():
-        warnings.warn(
+    for parameter, item, place in columns.doubts if warns else ():
+        warn(
             f"{parameter} has {item}, which is one column's position and another's name. The "
             f"column named {column_label(estimator, place)}, at position {place}, is taken; to "
-            "leave no doubt, name the columns with text, as X.columns.astype(str) does",
-            stacklevel=5,
+            "leave no doubt, name the columns with text, as X.columns.astype(str) does"
         )
     return roles
 
@@ -41,8 +40,8 @@ def column_roles(
 def without_index(estimator: Any, parameter: str) -> Any:
     """A parameter in a form that means the same in a file, which keeps no index of a Series."""
     given = getattr(estimator, parameter)
-    is_role = parameter in ("categorical_features", "text_features", "monotonic_cst")
-    return _Columns(estimator).in_order(given) if is_role and is_pandas_series(given) else given
+    has_index = parameter in COLUMN_ROLES and is_pandas_series(given)
+    return _Columns(estimator).in_order(given) if has_index else given
 
 
 class _Columns:
@@ -92,7 +91,7 @@ class _Columns:
             raise refuse(parameter, allowed, given)
         return {self.position(parameter, item) for item in items}
 
-    def signs(self, given: Any) -> list[int]:
+    def signs(self, given: Any) -> list[Any]:
         if given is None:
             return []
         if isinstance(given, Mapping):
@@ -101,8 +100,7 @@ class _Columns:
                 signs[self.position("monotonic_cst", name, names_first=True)] = sign
         else:
             signs = self.in_order(given) if np.iterable(given) else []
-        is_valid = all(isinstance(sign, Real) and sign in (-1, 0, 1) for sign in signs)
-        if len(signs) != self.count or not is_valid:
+        if len(signs) != self.count:
             allowed = f"a dict by name, or a list of {self.count} values, each 1, -1 or 0"
             raise refuse("monotonic_cst", allowed, given)
-        return list(map(int, signs))
+        return signs

@@ -1,16 +1,15 @@
 """A table's column names: finding them, checking them against a fit's, and naming them in
 messages. The wording of a mismatch is scikit-learn's, which its checks and its users expect."""
 
-import warnings
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.dependencies import get_pyarrow, is_pandas_dataframe
-from sklearn.base import ClassifierMixin, RegressorMixin
 
 from ._cells import is_missing
-from ._core import ColumnError
+from ._core import InputError
+from ._errors import input_error, warn
 
 _SHOWN_NAMES = 5
 
@@ -71,13 +70,11 @@ def check_names(estimator: Any, names: list[Any] | None, *, reset: bool) -> None
         elif names:
             estimator._column_keys = list(map(_key, names))
     elif names and n_text and known is not None:
-        raise ValueError(_mismatch(known.tolist(), names))
+        raise _mismatch(known.tolist(), names)
     elif n_text:
-        message = f"X has feature names, but {owner} was fitted without feature names"
-        warnings.warn(message, stacklevel=5)
+        warn(f"X has feature names, but {owner} was fitted without feature names")
     elif known is not None:
-        message = f"X does not have valid feature names, but {owner} was fitted with feature names"
-        warnings.warn(message, stacklevel=5)
+        warn(f"X does not have valid feature names, but {owner} was fitted with feature names")
     elif names and names_in_fit:
         _compare_keys(names_in_fit, list(map(_key, names)), owner)
 
@@ -104,15 +101,15 @@ def _compare_keys(known: list[Any], names: list[Any], owner: str) -> None:
     # pandas numbers the columns of a frame that has no names, so such a frame may be an array.
     is_unnamed = any(keys == list(range(len(keys))) for keys in (known, names))
     if not is_unnamed or set(names) == set(known):
-        raise ValueError(_mismatch(known, names))
+        raise _mismatch(known, names)
     if len(names) == len(known):
         old, new = next(pair for pair in zip(known, names, strict=True) if pair[0] != pair[1])
         message = f"X has column {new!r} where {owner} was fitted with {old!r}"
-        warnings.warn(f"{message}; the columns are read by position", stacklevel=6)
+        warn(f"{message}; the columns are read by position")
 
 
-def _mismatch(known: list[Any], names: list[Any]) -> str:
-    lines = []
+def _mismatch(known: list[Any], names: list[Any]) -> InputError:
+    problem, lines = "has other columns than in fit", []
     for heading, odd in (
         ("Feature names unseen at fit time:", sorted(map(str, set(names) - set(known)))),
         (
@@ -125,19 +122,19 @@ def _mismatch(known: list[Any], names: list[Any]) -> str:
     if not lines:
         lines = ["Feature names must be in the same order as they were in fit."]
         moved = [(old, new) for old, new in zip(known, names, strict=False) if old != new]
-        lines += [f"X has {new!r} in place of {old!r}." for old, new in moved[:1]]
-    return "\n".join(
-        ["The feature names should match those that were passed during fit.", *lines, ""]
-    )
+        problem = next((f"has {new!r} in place of {old!r}" for old, new in moved), problem)
+    lines = ["The feature names should match those that were passed during fit.", *lines, ""]
+    return input_error("X", problem, detail=". " + "\n".join(lines))
 
 
 def check_width(estimator: Any, n_columns: int, *, reset: bool) -> None:
     if reset:
         estimator.n_features_in_ = n_columns
     elif n_columns != getattr(estimator, "n_features_in_", n_columns):
-        raise ValueError(
-            f"X has {n_columns} features, but {type(estimator).__name__} is expecting "
-            f"{estimator.n_features_in_} features as input."
+        raise input_error(
+            "X",
+            f"has {n_columns} features, but {type(estimator).__name__} is expecting "
+            f"{estimator.n_features_in_} features as input.",
         )
 
 
@@ -147,29 +144,3 @@ def column_label(estimator: Any, column: int) -> str:
     if column >= len(names):
         return str(column)
     return repr(str(names[column]) if isinstance(names[column], str) else names[column])
-
-
-def tabular_advice(estimator: Any) -> str:
-    """The end of a refusal, which points to the estimator that takes raw tables."""
-    if isinstance(estimator, ClassifierMixin):
-        return ", or use TabularRFClassifier"
-    return ", or use TabularRFRegressor" if isinstance(estimator, RegressorMixin) else ""
-
-
-class naming_columns:
-    """A context in which errors about a column give its name in place of its number.
-
-    It is a class because a generator would take as long as predicting a row.
-    """
-
-    def __init__(self, estimator: Any) -> None:
-        self.estimator = estimator
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: object, traceback: object) -> None:
-        if isinstance(error, ColumnError):
-            name = column_label(self.estimator, error.column)
-            advice = tabular_advice(self.estimator) if error.problem == "X has NaN" else ""
-            error.args = (f"{error.problem} in column {name}{error.detail}{advice}",)

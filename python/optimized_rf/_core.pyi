@@ -1,25 +1,44 @@
 import os
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, TypeAlias, final
+from typing import Any, ClassVar, Protocol, TypeAlias, final, type_check_only
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from typing_extensions import Self
 
-from ._input import Rows
-from ._progress import Watcher
-
+_Floats: TypeAlias = NDArray[np.float64]
 _Label: TypeAlias = bool | int | float | str
 _Path: TypeAlias = str | os.PathLike[str]
+_Record: TypeAlias = dict[str, Any]
+# `_input.Rows`; the `data` of a `_frame.Table`; `_targets.Targets`; `_predictor.Examples`.
+_Rows: TypeAlias = NDArray[Any] | tuple[Any, ...]
+_Table: TypeAlias = _Rows | list[Any]
+_Targets: TypeAlias = tuple[Any, ...]
+_Examples: TypeAlias = tuple[Any, ...]
+
+@type_check_only
+class _Call(Protocol):
+    watcher: Callable[[str, float, float | None], None] | None
+    def threads(self) -> int: ...
+    def warn(self, fields: _Record) -> None: ...
 
 __version__: str
 FORMAT_VERSION: int
 
-class ColumnError(ValueError):
+class InputError(ValueError):
+    argument: str | None
     problem: str
-    column: int
+    column: int | None
     row: int | None
     detail: str
+
+def word(fields: _Record) -> str: ...
+def read_objects_with(plain_cell: Callable[[Any, int, int], Any]) -> None: ...
+def check_parameters(parameters: _Record, n_columns: int | None = None) -> None: ...
+def check_targets(targets: _Targets) -> None: ...
+def check_weights(weights: _Floats) -> None: ...
+def check_finite(x: _Rows, weights: _Floats | None) -> None: ...
+def read_fields(training: _Table, categorical: list[bool], x: _Table, call: _Call) -> _Record: ...
 
 @final
 class Output:
@@ -29,255 +48,63 @@ class Output:
     LOG_PROBABILITIES: ClassVar[Output]
 
 @final
-class Targets:
-    labels: NDArray[np.uint32] | None
-    n_classes: int
-    values: NDArray[np.float64] | None
-    weights: NDArray[np.float64] | None
-    groups: NDArray[np.uint32] | None
-    def __new__(
-        cls,
-        *,
-        labels: NDArray[np.uint32] | None = None,
-        n_classes: int = 0,
-        values: NDArray[np.float64] | None = None,
-        weights: NDArray[np.float64] | None = None,
-        groups: NDArray[np.uint32] | None = None,
-    ) -> Self: ...
-    def check(self) -> None: ...
-
-@final
-class Loss:
+class Fit:
+    attributes: _Record
+    columns: list[tuple[str, str]]
+    family: str
+    is_numeric: bool
     levels: list[float]
-    def __new__(cls, name: str, levels: list[float], power: float) -> Self: ...
-    def to_parameters(self) -> dict[str, Any]: ...
-    def mean(self, targets: Targets) -> tuple[float, float]: ...
+    link: str
+    loss_name: str
+    n_classes: int
+    n_columns: int
     @staticmethod
-    def from_bytes(stored: bytes) -> Loss: ...
-
-@final
-class Simulator:
-    bits: int | None
-    precision: float
-    def __new__(cls, *, bits: int | None, precision: float) -> Self: ...
-
-@final
-class Settings:
-    n_components: int | None
-    gamma: str | float | list[float] | None
-    alpha: float | None
-    sampler: str | Simulator
-    q_min: float
-    max_samples: int | None
-    solver: str
-    radius: float | None
-    refine: bool
-    max_iter: int | None
-    shuffle: bool
-    fit_intercept: bool
-    loss: Loss
-    seed: int
-    threads: int
-    def __new__(
-        cls,
-        *,
-        n_components: int | None,
-        gamma: str | float | list[float] | None,
-        alpha: float | None,
-        sampler: str | Simulator,
-        q_min: float,
-        max_samples: int | None,
-        seed: int,
-        threads: int,
-        solver: str = "sgd",
-        radius: float | None = None,
-        refine: bool = False,
-        max_iter: int | None = None,
-        shuffle: bool = True,
-        fit_intercept: bool = True,
-        loss: Loss | None = None,
-    ) -> Self: ...
+    def train(examples: _Examples, parameters: _Record, call: _Call) -> Fit: ...
     @staticmethod
-    def from_bytes(stored: bytes) -> Settings: ...
-
-@final
-class FeatureMap:
-    center: NDArray[np.float64]
-    frequencies: NDArray[np.float32]
-    substitutions: NDArray[np.float64]
-    def __new__(
-        cls, center: ArrayLike, frequencies: ArrayLike, substitutions: ArrayLike
-    ) -> Self: ...
-    def transform(
-        self, x: Rows, leverage: ArrayLike, threads: Callable[[], int]
-    ) -> NDArray[Any]: ...
+    def train_pilot(
+        examples: _Examples, parameters: _Record, size: _Record, call: _Call
+    ) -> Fit: ...
+    @staticmethod
+    def start_stream(examples: _Examples, parameters: _Record, call: _Call) -> Fit: ...
+    def updated(self, examples: _Examples, parameters: _Record, call: _Call) -> Fit: ...
+    def plan_rounds(self, size: _Record) -> _Record: ...
+    def reads_in_place(self, x: object) -> bool: ...
+    def predict(self, x: _Table, output: Output, call: _Call) -> NDArray[Any]: ...
+    def contributions(self, x: _Table, background: _Table | None, call: _Call) -> _Floats: ...
+    def relevance(self, x: _Table, call: _Call) -> _Floats: ...
+    def read_fields(self, x: _Table, call: _Call) -> list[_Floats]: ...
+    def describe(self) -> _Record: ...
+    def to_bytes(self) -> bytes: ...
+    @staticmethod
+    def from_bytes(stored: bytes) -> Fit: ...
 
 @final
 class Features:
-    map: FeatureMap
-    gamma: NDArray[np.float64]
-    alpha: float
-    leverage: NDArray[np.float64]
-    degrees_of_freedom: float
-    def __new__(
-        cls,
-        map: FeatureMap,
-        *,
-        gamma: ArrayLike,
-        alpha: float,
-        leverage: ArrayLike,
-        degrees_of_freedom: float,
-    ) -> Self: ...
-
-@final
-class Model:
-    map: FeatureMap
-    coefficients: NDArray[Any]
-    intercept: NDArray[Any]
-    temperature: float | None
-    link: str
+    attributes: _Record
+    family: str
+    n_classes: int
+    n_columns: int
     @staticmethod
-    def classifier(
-        map: FeatureMap,
-        coefficients: ArrayLike,
-        intercept: ArrayLike,
-        temperature: float,
-        n_classes: int,
-    ) -> Model: ...
-    @staticmethod
-    def regressor(
-        map: FeatureMap, coefficients: ArrayLike, intercept: ArrayLike, state: TrainingState
-    ) -> Model: ...
-    def check_state(self, state: TrainingState) -> None: ...
-    def state_of_format_1(self, arrays: object) -> TrainingState: ...
-    def contributions(
-        self, state: TrainingState, x: Rows, background: Rows | None, threads: int
-    ) -> NDArray[np.float64]: ...
-    def predict(
-        self, x: object, output: Output, threads: Callable[[], int]
-    ) -> NDArray[Any] | None: ...
-    def relevance(self, x: Rows, threads: int) -> NDArray[np.float64]: ...
-    def importances(self, state: TrainingState, threads: int) -> NDArray[np.float64]: ...
-
-@final
-class TrainingState:
-    refined: bool
-    loss: Loss | None
-    loss_name: str
-    def with_log(self, table: dict[str, NDArray[Any]]) -> TrainingState: ...
+    def draw(x: _Rows, parameters: _Record, call: _Call) -> Features: ...
+    def transform(self, x: _Rows, call: _Call) -> NDArray[Any]: ...
+    def describe(self) -> _Record: ...
     def to_bytes(self) -> bytes: ...
     @staticmethod
-    def from_bytes(stored: bytes) -> TrainingState: ...
-
-@final
-class Fit:
-    model: Model
-    state: TrainingState
-    gamma: NDArray[np.float64]
-    alpha: float
-    radius: float
-    passes: int
-    leverage: NDArray[np.float64]
-    degrees_of_freedom: float
-    curve: NDArray[np.float64]
-    search_results: dict[str, NDArray[Any]]
-    def __new__(
-        cls,
-        model: Model,
-        state: TrainingState,
-        *,
-        gamma: ArrayLike,
-        alpha: float,
-        radius: float,
-        passes: int,
-        leverage: ArrayLike,
-        degrees_of_freedom: float,
-        curve: ArrayLike,
-    ) -> Self: ...
-
-@final
-class Update:
-    fit: Fit
-    misscaled: int | None
+    def from_bytes(stored: bytes) -> Features: ...
 
 @final
 class SavedModel:
-    fitted: Fit | TabularFit | Features
-    settings: Settings | TabularSettings
+    fitted: Fit | Features
+    parameters: _Record
     columns: list[str] | None
     labels: list[_Label]
     python_estimator: str | None
     python_labels: str | None
-    class_name: str
-    n_columns: int
 
-@final
-class Checkpoint:
-    @staticmethod
-    def plan(
-        x: Rows,
-        targets: Targets,
-        settings: Settings,
-        *,
-        unlabeled: Rows | None,
-        validation: tuple[Rows, Targets] | None,
-        n_rows: int,
-        unit: float,
-        watcher: Watcher | None,
-    ) -> tuple[Fit, Checkpoint]: ...
-    @staticmethod
-    def of_members(
-        pilot: TabularFit,
-        summary: TableSummary,
-        *,
-        growth: float,
-        keeps_calibration: bool,
-        seed: int,
-    ) -> Checkpoint: ...
-    def train(
-        self,
-        x: object,
-        targets: Targets,
-        *,
-        span: tuple[float, float],
-        shares: NDArray[np.float64],
-        seed: int,
-        threads: int,
-    ) -> tuple[Checkpoint, float | None]: ...
-    def merge(self, other: Checkpoint, share: float) -> Checkpoint: ...
-    def advance(self, start: Checkpoint, share: float) -> Checkpoint: ...
-    def finish(
-        self,
-        pilot: Fit | TabularFit,
-        x: object,
-        targets: Targets,
-        *,
-        n_rows: int,
-        mean: float,
-        history: tuple[int, list[list[float]]],
-        threads: int,
-    ) -> Fit | TabularFit: ...
-    @staticmethod
-    def from_bytes(stored: bytes) -> Checkpoint: ...
-
-def sample(x: Rows, settings: Settings) -> Features: ...
-def fit(
-    x: Rows,
-    targets: Targets,
-    settings: Settings,
-    *,
-    unlabeled: Rows | None = None,
-    validation: tuple[Rows, Targets] | None = None,
-    stream: bool = False,
-    watcher: Watcher | None = None,
-) -> Fit: ...
-def partial_fit(
-    fit: Fit, x: Rows, targets: Targets, settings: Settings, *, watcher: Watcher | None = None
-) -> Update: ...
 def save(
     path: _Path,
-    fitted: Fit | TabularFit | Features,
-    settings: Settings | TabularSettings,
+    fitted: Fit | Features,
+    parameters: _Record,
     *,
     columns: Sequence[str] | None,
     labels: Sequence[_Label],
@@ -285,128 +112,55 @@ def save(
     python_labels: str | None,
 ) -> None: ...
 def load(path: _Path) -> SavedModel: ...
+
+@final
+class Survey:
+    def __new__(cls, pilot: Fit, x: _Table, targets: _Targets, call: _Call) -> Self: ...
+    def merge(self, other: Survey) -> Survey: ...
+    @staticmethod
+    def from_bytes(stored: bytes) -> Survey: ...
+
+@final
+class Checkpoint:
+    def __new__(
+        cls, pilot: Fit, survey: Survey | None, size: _Record, has_validation: bool, call: _Call
+    ) -> Self: ...
+    def train(
+        self,
+        x: _Table,
+        targets: _Targets,
+        span: tuple[float, float],
+        shares: list[float],
+        seed: int,
+        call: _Call,
+    ) -> tuple[Checkpoint, float | None]: ...
+    def merge(self, other: Checkpoint, share: float) -> Checkpoint: ...
+    def advance(self, start: Checkpoint, share: float) -> Checkpoint: ...
+    def finish(
+        self, pilot: Fit, x: _Table, targets: _Targets, totals: _Record, call: _Call
+    ) -> Fit: ...
+    @staticmethod
+    def from_bytes(stored: bytes) -> Checkpoint: ...
+
 def top_up(
-    own: Targets, sample: Targets, *, n_rows: int, seed: int
+    own: _Targets, sample: _Targets, n_rows: int, seed: int
 ) -> tuple[NDArray[np.uint32], float]: ...
-def check_partition(x: Rows, targets: Targets, settings: Settings) -> None: ...
-def read_fields(training: object, categorical: list[bool], x: object) -> dict[str, Any]: ...
-def degrees_of_freedom(
-    x: Rows, gamma: list[float], alphas: list[float], threads: int
-) -> NDArray[np.float64]: ...
+def target_mean(targets: _Targets, loss: _Record) -> tuple[float, float]: ...
+def gamma_per_column(gamma: object, n_columns: int) -> list[float]: ...
+def degrees_of_freedom(x: _Rows, gamma: object, alphas: list[Any], call: _Call) -> _Floats: ...
 def leverage(
-    x: Rows, frequencies: NDArray[np.float64], gamma: list[float], alpha: float, threads: int
-) -> NDArray[np.float64]: ...
-def alpha_for(x: Rows, gamma: list[float], wanted: float, threads: int) -> float: ...
+    x: _Rows, frequencies: _Floats, gamma: object, alpha: float, call: _Call
+) -> _Floats: ...
+def alpha_for(x: _Rows, gamma: object, wanted: float, call: _Call) -> float: ...
 def simulate(
-    simulator: Simulator, x: NDArray[np.float64], gamma: list[float], alpha: float, threads: int
-) -> dict[str, Any]: ...
-def qasm(program: dict[str, Any]) -> str: ...
+    simulator: object, x: _Floats, gamma: list[float], alpha: float, call: _Call
+) -> _Record: ...
+def qasm(program: _Record) -> str: ...
 def estimate(
-    simulator: Simulator,
-    n_rows: int,
-    extents: list[float],
+    simulator: object,
+    n_samples: int,
+    extents: list[Any],
     gamma: list[float],
     alpha: float,
     degrees_of_freedom: float | None,
-) -> dict[str, Any]: ...
-
-# A warning's words before its column, the column, and the words after it.
-_Note: TypeAlias = tuple[str, int, str]
-
-@final
-class TabularSettings:
-    def __new__(
-        cls,
-        *,
-        n_components: int | None,
-        n_members: int | None,
-        max_iter: int | None,
-        sampler: str,
-        seed: int,
-        threads: int,
-        loss: Loss | None = None,
-    ) -> TabularSettings: ...
-    def with_columns(
-        self,
-        *,
-        categorical: list[bool],
-        text: list[bool] | None,
-        time_column: int | None,
-        monotonic: list[int],
-    ) -> TabularSettings: ...
-    @property
-    def loss(self) -> Loss: ...
-    @property
-    def time_column(self) -> int | None: ...
-    @property
-    def threads(self) -> int: ...
-    def without(self, *, curves: bool, additive: bool) -> TabularSettings: ...
-    def to_parameters(self) -> dict[str, Any]: ...
-
-@final
-class TabularFit:
-    def predict(
-        self, x: object, output: Output, threads: Callable[[], int]
-    ) -> tuple[NDArray[Any], list[_Note]]: ...
-    def contributions(
-        self, x: object, background: object, threads: int
-    ) -> tuple[NDArray[np.float64], list[_Note]]: ...
-    def describe(self) -> dict[str, Any]: ...
-    def read_fields(self, x: Any) -> list[NDArray[np.float64]]: ...
-    @property
-    def columns(self) -> list[tuple[str, str]]: ...
-    @property
-    def loss(self) -> Loss | None: ...
-    @property
-    def loss_name(self) -> str: ...
-    @property
-    def is_numeric(self) -> bool: ...
-    @property
-    def training_warnings(self) -> list[_Note]: ...
-    @property
-    def n_columns(self) -> int: ...
-    @property
-    def n_classes(self) -> int: ...
-    @property
-    def n_members(self) -> int: ...
-    @property
-    def n_components(self) -> int: ...
-    @property
-    def passes(self) -> int: ...
-    @property
-    def importances(self) -> NDArray[np.float64]: ...
-    @property
-    def curve(self) -> NDArray[np.float64]: ...
-    @property
-    def search_results(self) -> dict[str, NDArray[Any]]: ...
-    def to_bytes(self) -> bytes: ...
-    @staticmethod
-    def from_bytes(stored: bytes) -> TabularFit: ...
-
-def fit_tabular(
-    x: object,
-    targets: Targets,
-    settings: TabularSettings,
-    *,
-    validation: tuple[object, Targets] | None = None,
-    stream: bool = False,
-    pilot: bool = False,
-    watcher: Watcher | None = None,
-) -> TabularFit: ...
-def partial_fit_tabular(
-    fit: TabularFit,
-    x: object,
-    targets: Targets,
-    settings: TabularSettings,
-    *,
-    watcher: Watcher | None = None,
-) -> TabularFit: ...
-
-@final
-class TableSummary:
-    def __new__(
-        cls, pilot: TabularFit, x: object, targets: Targets, time_column: int | None
-    ) -> TableSummary: ...
-    def merge(self, other: TableSummary) -> TableSummary: ...
-    @staticmethod
-    def from_bytes(stored: bytes) -> TableSummary: ...
+) -> _Record: ...

@@ -11,10 +11,10 @@ A column is an iterable of Python objects, or a tuple that names its layout:
 - ``("coded", codes, dictionary)``, both of which are columns
 - ``("chunks", columns)``
 
-A mask is None, or bytes that are set at the gaps.
+A mask is None, or bytes that are set at the missing values.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -26,7 +26,8 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from . import _arrow as arrow
-from ._cells import ticks
+from . import _core
+from ._cells import plain_cell, ticks
 from ._columns import as_frame, check_names, check_width, frame_names
 from ._input import Rows, count_rows, plain_matrix, read_rows, small_matrix, sparse_frame
 from ._requests import is_request, request_rows
@@ -41,12 +42,22 @@ _LONG = 100_000
 # borrowing many views of one array takes quadratic time.
 _WIDE = 256
 
+_core.read_objects_with(plain_cell)
+
 
 class Table(NamedTuple):
     """A table as the native module takes it."""
 
     data: Rows | list[Column]
     n_rows: int
+    # The columns of a categorical dtype, in the table that a fit starts from.
+    categories: Sequence[int] = ()
+
+
+def read_numbers(estimator: Any, X: Any, *, reset: bool) -> Table:
+    """As :func:`read_table`, for an estimator that takes nothing but numbers."""
+    rows = read_rows(estimator, X, reset=reset)
+    return Table(rows, count_rows(rows))
 
 
 def read_table(estimator: Any, X: Any, *, reset: bool, numeric: bool = False) -> Table:
@@ -82,7 +93,7 @@ def read_table(estimator: Any, X: Any, *, reset: bool, numeric: bool = False) ->
         columns = _narwhals_columns(frame)
     else:
         columns = list(map(_pandas, _pandas_arrays(frame)))
-    return Table(columns, shape[0])
+    return Table(columns, shape[0], declared_categories(frame) if reset else ())
 
 
 def declared_categories(X: Any) -> list[int]:
@@ -100,8 +111,7 @@ def declared_categories(X: Any) -> list[int]:
 def _matrix(estimator: Any, X: Any, reset: bool) -> Table:
     if isinstance(X, np.ndarray) and np.can_cast(X.dtype, np.float32):
         X = X.astype(np.float32, copy=False)
-    rows = read_rows(estimator, X, reset=reset)
-    return Table(rows, count_rows(rows))
+    return read_numbers(estimator, X, reset=reset)
 
 
 def read_raw(X: Any) -> Any:

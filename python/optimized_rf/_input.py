@@ -14,16 +14,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
-from ._cells import TIMES, cell_error, is_missing, plain_cell
-from ._columns import (
-    as_frame,
-    check_names,
-    check_width,
-    frame_names,
-    naming_columns,
-    tabular_advice,
-)
-from ._core import ColumnError
+from ._call import Call
+from ._cells import TIMES, is_missing, plain_cell
+from ._columns import as_frame, check_names, check_width, frame_names
+from ._errors import input_error
 from ._requests import is_request, request_rows
 
 # A dense matrix, or a CSR one's values, columns, row offsets and number of columns.
@@ -37,23 +31,17 @@ _BYTES = [np.bool_, np.uint8, np.int8]
 _PLAIN = {float, int, bool, type(None)}
 
 
-def read_rows(estimator: Any, X: Any, *, reset: bool, name: str = "X") -> Rows:
+def read_rows(estimator: Any, X: Any, *, reset: bool, least_rows: int = 1) -> Rows:
     """Checks ``X`` against the estimator's columns, or with ``reset`` records them in it."""
-    try:
-        if is_request(X):
-            return _request_matrix(estimator, request_rows(estimator, X, reset=reset), name)
-        frame = as_frame(X)
-        names = None if frame is None else frame_names(frame)
-        check_names(estimator, names, reset=reset)
-        matrix = None if frame is None else small_matrix(frame)
-        if matrix is None:
-            with naming_columns(estimator):
-                matrix = _matrix(estimator, X if frame is None else frame, name)
-        check_width(estimator, matrix.shape[1], reset=reset)
-    except (TypeError, ValueError) as error:
-        if name != "X" and not str(error).startswith(name):
-            raise ValueError(f"{name} does not suit X: {error}") from error
-        raise
+    if is_request(X):
+        return _request_matrix(estimator, request_rows(estimator, X, reset=reset))
+    frame = as_frame(X)
+    names = None if frame is None else frame_names(frame)
+    check_names(estimator, names, reset=reset)
+    matrix = None if frame is None else small_matrix(frame)
+    if matrix is None:
+        matrix = _matrix(estimator, X if frame is None else frame, least_rows)
+    check_width(estimator, matrix.shape[1], reset=reset)
     if isinstance(matrix, np.ndarray):
         return _contiguous(matrix)
     if not matrix.has_canonical_format:
@@ -67,9 +55,9 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, name: str = "X") -> Rows:
     )
 
 
-def read_matrix(estimator: Any, X: Any, name: str = "X") -> Any:
+def read_matrix(estimator: Any, X: Any) -> Any:
     """``X`` as a dense or CSR matrix, checked against the estimator's columns."""
-    rows = read_rows(estimator, X, reset=False, name=name)
+    rows = read_rows(estimator, X, reset=False)
     if isinstance(rows, tuple):
         return sparse.csr_matrix(rows[:3], shape=(len(rows[2]) - 1, rows[3]))
     return rows
@@ -81,12 +69,11 @@ def plain_matrix(rows: list[Sequence[Any]]) -> NDArray[Any] | None:
     return np.array(rows, np.float64) if is_plain else None
 
 
-def _request_matrix(estimator: Any, rows: list[Sequence[Any]], name: str) -> NDArray[Any]:
+def _request_matrix(estimator: Any, rows: list[Sequence[Any]]) -> NDArray[Any]:
     if (plain := plain_matrix(rows)) is not None:
         return plain
     cells = np.fromiter(chain.from_iterable(rows), object).reshape(len(rows), -1)
-    with naming_columns(estimator):
-        return _contiguous(_matrix(estimator, cells, name))
+    return _contiguous(_matrix(estimator, cells))
 
 
 def count_rows(rows: Rows) -> int:
@@ -106,8 +93,8 @@ def small_matrix(frame: Any) -> NDArray[Any] | None:
     """A few rows of plain numbers, without the cost of scikit-learn's validation."""
     if isinstance(frame, nw.DataFrame) or not 0 < len(frame) <= _FEW_ROWS:
         return None
-    # pandas would cast an integer categorical's gap to an integer. If this private attribute goes,
-    # objects are right for any frame, only slower.
+    # pandas would cast an integer categorical's missing value to an integer. If this private
+    # attribute goes, objects are right for any frame, only slower.
     is_numpy = not getattr(getattr(frame, "_mgr", None), "any_extension_types", True)
     values: NDArray[Any] = frame.to_numpy() if is_numpy else frame.to_numpy(object)
     kind = values.dtype.kind
@@ -122,23 +109,24 @@ def _contiguous(matrix: NDArray[Any]) -> NDArray[Any]:
     return matrix if matrix.flags.forc and matrix.flags.aligned else matrix.copy(order="A")
 
 
-def _matrix(estimator: Any, X: Any, name: str) -> Any:
+def _matrix(estimator: Any, X: Any, least_rows: int = 1) -> Any:
     """A frame, or anything else, as a dense or CSR matrix of numbers."""
     if sparse.issparse(X):
         if X.format in ("csr", "csc"):
-            _require_intact(X, name)
+            _require_intact(X)
     else:
         if not (isinstance(X, np.ndarray | nw.DataFrame) or is_pandas_dataframe(X)):
             X = _as_array(X)
-        for column, values in _doubtful_columns(X):
-            _require_numbers(values, column, name, tabular_advice(estimator))
+        with Call(estimator):
+            for column, values in _doubtful_columns(X):
+                _require_numbers(values, column)
         X = _numbers(X)
     return check_array(
         X,
         accept_sparse="csr",
         dtype=[np.float64, np.float32, *([] if sparse.issparse(X) else _BYTES)],
         ensure_all_finite=False,
-        ensure_min_samples=1 if name == "X" else 0,
+        ensure_min_samples=least_rows,
         estimator=estimator,
         input_name="X",
     )
@@ -167,7 +155,7 @@ def _doubtful_columns(X: Any) -> Iterator[tuple[int, Any]]:
                 yield column, X.iloc[:, column].to_numpy(object)
 
 
-def _require_numbers(values: Any, column: int, name: str, last_advice: str) -> None:
+def _require_numbers(values: Any, column: int) -> None:
     """Refuses the first text, date or other object in a column."""
     if set(map(type, values)) <= _PLAIN:
         return
@@ -179,7 +167,9 @@ def _require_numbers(values: Any, column: int, name: str, last_advice: str) -> N
             problem, advice = f"text, {cell!r},", "encode it, for example with OneHotEncoder"
         else:
             problem, advice = "a date or time", "convert it to a number, such as seconds"
-        raise cell_error(ColumnError, f"{name} has {problem}", column, row, advice + last_advice)
+        raise input_error(
+            "X", f"has {problem}", column=column, row=row, advice=advice, suits_tabular=True
+        )
 
 
 def _is_number(value: Any) -> bool:
@@ -191,7 +181,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _numbers(X: Any) -> Any:
-    """An array or a frame without text or dates, with NaN for every kind of gap."""
+    """An array or a frame without text or dates, with NaN for every kind of missing value."""
     if isinstance(X, nw.DataFrame):
         is_plain = all(dtype.is_float() or dtype.is_integer() for dtype in X.schema.dtypes())
         if 0 in X.shape:
@@ -214,7 +204,7 @@ def _numbers(X: Any) -> Any:
     return X
 
 
-def _require_intact(X: Any, name: str) -> None:
+def _require_intact(X: Any) -> None:
     """SciPy's own routines trust the indices, and crash on edited ones."""
     offsets, limit = X.indptr, X.shape[X.format == "csr"]
     if not (
@@ -224,4 +214,4 @@ def _require_intact(X: Any, name: str) -> None:
         and (offsets[1:] >= offsets[:-1]).all()
         and (len(X.indices) == 0 or 0 <= X.indices.min() <= X.indices.max() < limit)
     ):
-        raise ValueError(f"{name} is a damaged sparse matrix: its indices do not match its shape")
+        raise input_error("X", "is a damaged sparse matrix: its indices do not match its shape")

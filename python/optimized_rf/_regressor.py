@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._fourier import FourierPredictor
+from ._families import KernelPredictor
 from ._tasks import Regressor
 
 
-class OptimizedRFRegressor(Regressor, FourierPredictor):
+class OptimizedRFRegressor(Regressor, KernelPredictor):
     """Gaussian-kernel regression on a few Fourier features, which tunes itself.
 
     It goes where :class:`~sklearn.svm.SVR` or :class:`~sklearn.kernel_ridge.KernelRidge` goes,
@@ -162,8 +161,3 @@ class OptimizedRFRegressor(Regressor, FourierPredictor):
         self.loss = loss
         self.quantile = quantile
         self.power = power
-
-    def _native_model(self) -> _core.Model:
-        return _core.Model.regressor(
-            self._native_map(), self.fourier_coef_, self.intercept_, self._state
-        )

@@ -8,6 +8,7 @@ from typing import Any
 from scipy import sparse
 
 from ._columns import fitted_names
+from ._errors import input_error
 
 _SHOWN_KEYS = 5
 _Taker = Callable[[Any], Sequence[Any]]
@@ -23,15 +24,18 @@ def is_request(X: Any) -> bool:
 def request_rows(estimator: Any, X: Any, *, reset: bool) -> list[Sequence[Any]]:
     """Each dict's values in the order of the estimator's columns. Further keys are ignored."""
     if reset:
-        raise ValueError(
-            "X is a dict or a list of dicts, but must be a frame or an array to be fitted; "
-            "pass pandas.DataFrame(columns), or pandas.DataFrame([row, ...])"
+        raise input_error(
+            "X",
+            "is a dict or a list of dicts, but must be a frame or an array to be fitted",
+            advice="pass pandas.DataFrame(columns), or pandas.DataFrame([row, ...])",
         )
     names = fitted_names(estimator)
     if names is None or (take := _taker(*names)) is None:
-        raise ValueError(
-            f"X is a dict or a list of dicts, but {type(estimator).__name__} was fitted without a "
-            "distinct name for each column; fit it on a frame that has them, or pass an array"
+        raise input_error(
+            "X",
+            f"is a dict or a list of dicts, but {type(estimator).__name__} was fitted without a "
+            "distinct name for each column",
+            advice="fit it on a frame that has them, or pass an array",
         )
     if not isinstance(X, (list, tuple)):
         return [_cells(X, take, names, 0)]
@@ -54,9 +58,8 @@ def _cells(row: Any, take: _Taker, names: list[Any], number: int) -> Sequence[An
         except KeyError:
             pass
     if not isinstance(row, Mapping):
-        raise ValueError(f"X is a list of dicts, but has a {type(row).__name__} at row {number}")
+        raise input_error("X", f"is a list of dicts, but has a {type(row).__name__}", row=number)
     absent = [repr(name) for name in names if name not in row]
     shown = ", ".join(absent[:_SHOWN_KEYS] + ["..."] * (len(absent) > _SHOWN_KEYS))
-    raise ValueError(
-        f"X has no key {shown} (first at row {number}); every column of fit needs its key"
-    )
+    advice = "every column of fit needs its key"
+    raise input_error("X", f"has no key {shown}", row=number, advice=advice)

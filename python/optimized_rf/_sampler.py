@@ -1,19 +1,18 @@
 """The sampler as a transformer."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
 
 from . import _core
-from ._columns import naming_columns
-from ._fourier import FourierEstimator
+from ._call import Call
+from ._families import KernelEstimator
 from ._input import read_rows
 
 
-class OptimizedRFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, FourierEstimator):
+class OptimizedRFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KernelEstimator):
     """Optimized random Fourier features of the Gaussian kernel.
 
     It goes where :class:`~sklearn.kernel_approximation.RBFSampler` goes. Each frequency ``v``
@@ -70,6 +69,9 @@ class OptimizedRFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Four
     (150, 64)
     """
 
+    _implied_parameters: ClassVar[dict[str, Any]] = {"family": "kernel", "refine": False}
+    _native_class = _core.Features
+
     def __init__(
         self,
         n_components: int = 100,
@@ -104,10 +106,11 @@ class OptimizedRFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Four
         -------
         self : OptimizedRFSampler
         """
-        draft, settings = self._draft(), self._read_settings()
+        draft, parameters = self._draft(), self._read_parameters()
         rows = read_rows(draft, X, reset=True)
-        with naming_columns(draft):
-            self._adopt(draft, self._from_native(_core.sample(rows, settings)))
+        with Call(draft) as call:
+            draft._native = _core.Features.draw(rows, parameters, call)
+        self._adopt(draft)
         return self
 
     def transform(self, X: Any) -> NDArray[Any]:
@@ -121,26 +124,14 @@ class OptimizedRFSampler(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Four
         -------
         Z : ndarray of shape (n_samples, 2 * n_components)
         """
-        check_is_fitted(self)
+        features: _core.Features = self._fitted
         rows = read_rows(self, X, reset=False)
-        with naming_columns(self):
-            return self._native_map().transform(rows, self.leverage_, self._threads)
-
-    def _to_native(self) -> _core.Features:
-        return _core.Features(
-            self._native_map(),
-            gamma=self.gamma_,
-            alpha=self.alpha_,
-            leverage=self.leverage_,
-            degrees_of_freedom=self.degrees_of_freedom_,
-        )
-
-    def _from_native(self, fitted: _core.Features) -> dict[str, Any]:
-        return self._map_attributes(fitted.map) | self._draw_attributes(fitted)
+        with Call(self) as call:
+            return features.transform(rows, call)
 
     @property
     def _n_features_out(self) -> int:
-        return 2 * len(self.frequencies_)
+        return 2 * self.n_components_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

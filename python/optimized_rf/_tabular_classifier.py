@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ._tabular import TabularPredictor
+from ._families import TabularPredictor
 from ._tasks import Classifier
 
 
 class TabularRFClassifier(Classifier, TabularPredictor):
     """A classifier for tables as they come, which needs no preprocessing and no tuning.
 
-    Columns may hold numbers, text, dates and gaps. The model averages a few members, each of
-    them Fourier features behind learned maps of the columns::
+    Columns may hold numbers, text, dates and missing values. The model averages a few members,
+    each of them Fourier features behind learned maps of the columns::
 
         z = [g_1(x_1), ..., g_D(x_D)]
         score = phi(z) @ a + h_1(x_1) + ... + h_D(x_D) + b

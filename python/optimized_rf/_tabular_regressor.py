@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ._tabular import TabularPredictor
+from ._families import TabularPredictor
 from ._tasks import Regressor
 
 
 class TabularRFRegressor(Regressor, TabularPredictor):
     """A regressor for tables as they come, which needs no preprocessing and no tuning.
 
-    Columns may hold numbers, text, dates and gaps. The model averages a few members, each of
-    them Fourier features behind learned maps of the columns::
+    Columns may hold numbers, text, dates and missing values. The model averages a few members,
+    each of them Fourier features behind learned maps of the columns::
 
         z = [g_1(x_1), ..., g_D(x_D)]
         score = phi(z) @ a + h_1(x_1) + ... + h_D(x_D) + b

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from narwhals.dependencies import get_pandas, get_pyarrow, is_pandas_series
@@ -14,12 +14,25 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils import column_or_1d
 
 from . import _arrow as arrow
+from . import _core
 from ._cells import is_missing
 from ._columns import as_frame
+from ._errors import input_error
+
+
+class Targets(NamedTuple):
+    """What a fit learns, as the native module takes it."""
+
+    # Each row's place among the classes as uint32, or its value as float64.
+    y: NDArray[Any]
+    # None for a regression.
+    n_classes: int | None = None
+    weights: NDArray[np.float64] | None = None
+    groups: NDArray[np.uint32] | None = None
 
 
 def as_array(values: Any) -> NDArray[Any]:
-    """``values`` with none changed: integers stay exact, and gaps stay gaps."""
+    """``values`` with none changed: integers stay exact, and missing values stay missing."""
     if isinstance(values, np.ndarray):
         if np.ma.is_masked(values):
             return np.where(np.ma.getmaskarray(values), np.array(None), np.asarray(values, object))
@@ -78,9 +91,8 @@ def _read_target(
     array = y if sparse.issparse(y) else convert(y)
     target: NDArray[Any] = column_or_1d(array, warn=True)
     if len(target) != n_rows:
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: {n_rows} rows, {len(target)} {noun}"
-        )
+        counts = f"{n_rows} rows, {len(target)} {noun}"
+        raise input_error("y", f"and the rows have inconsistent numbers of samples: {counts}")
     return target
 
 
@@ -89,7 +101,7 @@ def read_labels(y: Any, n_rows: int) -> NDArray[Any]:
 
 
 def _as_floats(values: NDArray[Any], name: str) -> NDArray[np.float64]:
-    """A vector of real numbers, with NaN for its gaps. Text and dates are refused."""
+    """A vector of real numbers, with NaN where one is missing. Text and dates are refused."""
     if values.dtype.kind not in "biuf":
         gaps = np.fromiter(map(is_missing, values), bool, len(values))
         for row in np.flatnonzero(~gaps):
@@ -98,21 +110,18 @@ def _as_floats(values: NDArray[Any], name: str) -> NDArray[np.float64]:
                 value, np.timedelta64
             ):
                 shown = f"text, {str(value)!r}," if isinstance(value, str) else f"{value!r}"
-                raise ValueError(f"{name} must be numbers, but has {shown} (first at row {row})")
+                raise input_error(name, f"must be numbers, but has {shown}", row=int(row))
         values = np.where(gaps, np.nan, values.astype(object))
     try:
         return np.require(values, np.float64, ["C", "A"])
     except OverflowError:
-        raise ValueError(f"{name} has a number beyond float64; change its unit") from None
+        raise input_error(name, "has a number beyond float64", advice="change its unit") from None
 
 
 def read_values(y: Any, n_rows: int) -> NDArray[np.float64]:
     """The targets of a regression, all finite."""
     values = _as_floats(_read_target(y, n_rows, "regressor", "targets", _as_numbers), "y")
-    if not (finite := np.isfinite(values)).all():
-        row = int(finite.argmin())
-        problem = "NaN or a missing value" if np.isnan(values[row]) else "infinity"
-        raise ValueError(f"y has {problem} (first at row {row}); drop it")
+    _core.check_targets(Targets(values))
     return values
 
 
@@ -128,8 +137,10 @@ def as_scored(values: Any) -> Any:
     return array[:, 0] if array.shape[1:] == (1,) else array
 
 
-def read_groups(groups: Any, n_rows: int) -> NDArray[np.uint32]:
+def read_groups(groups: Any, n_rows: int) -> NDArray[np.uint32] | None:
     """Any hashable labels as numbers, in the order in which they first appear."""
+    if groups is None:
+        return None
     # NumPy would read a list of tuples as a matrix.
     labels = groups if isinstance(groups, list | tuple) else as_array(groups)
     if isinstance(labels, np.ndarray):
@@ -151,7 +162,7 @@ def read_groups(groups: Any, n_rows: int) -> NDArray[np.uint32]:
         has_gaps = any(map(is_missing, seen))
     if has_gaps:
         row = next(row for row, label in enumerate(labels) if is_missing(label))
-        raise ValueError(f"groups has a missing label (first at row {row}); give it a group")
+        raise input_error("groups", "has a missing label", row=row, advice="give it a group")
     return codes
 
 
@@ -173,19 +184,24 @@ def find_classes(labels: NDArray[Any]) -> NDArray[Any]:
     if classes is None or (classes.dtype.kind in "OfmM" and any(map(is_missing, classes))):
         for row, label in enumerate(labels):
             if is_missing(label):
-                raise ValueError(f"y has NaN or a missing label (first at row {row}); drop it")
+                raise input_error("y", "has NaN or a missing label", row=row, advice="drop it")
         kinds = sorted({type(label).__name__ for label in labels})
         problem = "mixes" if len(kinds) > 1 else "has"
-        raise ValueError(
-            f"y {problem} labels that cannot be ordered: {kinds}; use only text, or only integers"
-        )
+        advice = "use only text, or only integers"
+        raise input_error("y", f"{problem} labels that cannot be ordered: {kinds}", advice=advice)
     for label in classes if classes.dtype.kind in "Of" else ():
         if isinstance(label, Real) and not float(label).is_integer():
-            raise ValueError(
-                f"Unknown label type: continuous. y has {label} (first at row "
-                f"{np.argmax(labels == label)}), but a classifier needs discrete classes"
-            )
+            # scikit-learn's checks look for the last words.
+            detail = ", but a classifier needs discrete classes. Unknown label type: continuous"
+            row = int(np.argmax(labels == label))
+            raise input_error("y", f"has {label}", row=row, detail=detail)
     return classes
+
+
+def require_several(classes: NDArray[Any]) -> None:
+    if len(classes) < 2:
+        problem = f"has only one class, {classes.tolist()[0]!r}"
+        raise input_error("y", problem, advice="it needs two or more")
 
 
 def encode(labels: NDArray[Any], classes: NDArray[Any]) -> NDArray[np.uint32]:
@@ -213,7 +229,7 @@ def require_known(labels: NDArray[Any], classes: NDArray[Any]) -> None:
     known = set(classes.tolist())
     unknown = [label for label in find_classes(labels).tolist() if label not in known]
     if unknown:
-        raise ValueError(f"y has labels that are not in classes {classes}: {unknown[:10]}")
+        raise input_error("y", f"has labels that are not in classes {classes}: {unknown[:10]}")
 
 
 def read_sample_weight(sample_weight: Any, n_rows: int) -> NDArray[np.float64] | None:
@@ -223,17 +239,11 @@ def read_sample_weight(sample_weight: Any, n_rows: int) -> NDArray[np.float64] |
     try:
         given = _as_numbers(sample_weight)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"sample_weight must be numbers: {error}") from None
+        raise input_error("sample_weight", f"must be numbers: {error}") from None
     if given.shape not in ((), (n_rows,)):
-        raise ValueError(f"sample_weight must have the shape ({n_rows},), got {given.shape}")
+        raise input_error("sample_weight", f"must have the shape ({n_rows},), got {given.shape}")
     weights = _as_floats(np.broadcast_to(given, n_rows), "sample_weight")
-    if not (valid := (weights >= 0) & (weights < np.inf)).all():
-        row = int(valid.argmin())
-        bad = weights[row]
-        problem = "but has NaN or a missing value" if np.isnan(bad) else f"got {bad:g}"
-        raise ValueError(
-            f"sample_weight must be finite and not negative, {problem} (first at row {row})"
-        )
+    _core.check_weights(weights)
     return weights
 
 

@@ -9,23 +9,20 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import d2_pinball_score, r2_score
 
 from . import _targets
-from ._base import Predictor
-from ._core import Output, Targets
+from ._core import Output
+from ._predictor import Predictor
+from ._targets import Targets
 
 _Classifier = TypeVar("_Classifier", bound="Classifier")
 _Regressor = TypeVar("_Regressor", bound="Regressor")
 
 _MANY_ROWS = 4096
 # The losses whose score is the logarithm of the prediction, so that no target may be negative.
-LOG_LINKED = ("poisson", "gamma", "tweedie")
+_LOG_LINKED = ("poisson", "gamma", "tweedie")
 
 
 def _are_places(classes: NDArray[Any], dtype: np.dtype[Any]) -> bool:
     return classes.dtype == dtype and np.array_equal(classes, np.arange(len(classes)))
-
-
-def _read_groups(groups: Any, n_rows: int) -> NDArray[np.uint32] | None:
-    return None if groups is None else _targets.read_groups(groups, n_rows)
 
 
 class Classifier(ClassifierMixin, Predictor):
@@ -36,22 +33,20 @@ class Classifier(ClassifierMixin, Predictor):
     classes_: NDArray[Any]
 
     def _read_targets(
-        self, y: Any, n_rows: int, sample_weight: Any, groups: Any = None, *, stream: bool
+        self, y: Any, n_rows: int, sample_weight: Any, groups: Any = None, *, reset: bool = False
     ) -> Targets:
         labels = _targets.read_labels(y, n_rows)
-        if stream:
-            _targets.require_known(labels, self.classes_)
-        else:
+        if reset:
             self.classes_ = _targets.find_classes(labels)
-            if len(self.classes_) < 2:
-                only = self.classes_.tolist()[0]
-                raise ValueError(f"y has only one class, {only!r}; it needs two or more")
+            _targets.require_several(self.classes_)
+        else:
+            _targets.require_known(labels, self.classes_)
         codes = _targets.encode(labels, self.classes_)
         return Targets(
-            labels=codes,
+            codes,
             n_classes=len(self.classes_),
             weights=_targets.row_weights(codes, self.classes_, sample_weight, self.class_weight),
-            groups=_read_groups(groups, n_rows),
+            groups=_targets.read_groups(groups, n_rows),
         )
 
     def partial_fit(
@@ -185,20 +180,20 @@ class Regressor(RegressorMixin, Predictor):
 
     def _has_quantile_list(self) -> bool:
         is_asked = self.loss == "quantile" and np.iterable(self.quantile)
-        return is_asked and bool(self._trained.loss.levels)
+        return len(self._fitted.levels) > (0 if is_asked else 1)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.loss in LOG_LINKED
+        tags.target_tags.positive_only = self.loss in _LOG_LINKED
         return tags
 
     def _read_targets(
-        self, y: Any, n_rows: int, sample_weight: Any, groups: Any = None, *, stream: bool
+        self, y: Any, n_rows: int, sample_weight: Any, groups: Any = None, *, reset: bool = False
     ) -> Targets:
         return Targets(
-            values=_targets.read_values(y, n_rows),
+            _targets.read_values(y, n_rows),
             weights=_targets.read_sample_weight(sample_weight, n_rows),
-            groups=_read_groups(groups, n_rows),
+            groups=_targets.read_groups(groups, n_rows),
         )
 
     def partial_fit(
@@ -260,5 +255,5 @@ class Regressor(RegressorMixin, Predictor):
         if predicted.ndim == 1:
             return float(r2_score(values, predicted, sample_weight=weights))
         score = partial(d2_pinball_score, values, sample_weight=weights)
-        pairs = zip(predicted.T, self._trained.loss.levels, strict=True)
+        pairs = zip(predicted.T, self._native.levels, strict=True)
         return float(np.mean([score(column, alpha=level) for column, level in pairs]))

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 
-from . import _core, _parameters
+from . import _core
+from ._call import Call
 
 __all__ = ["Estimate", "Outcome", "Simulator"]
 
@@ -139,7 +140,7 @@ class Estimate:
 
 def _axes(gamma: ArrayLike, n_columns: int) -> tuple[NDArray[np.intp], list[float]]:
     """The columns that the kernel depends on, and their bandwidths."""
-    gammas = np.array(_parameters.per_column(gamma, n_columns))
+    gammas = np.array(_core.gamma_per_column(gamma, n_columns))
     columns = np.flatnonzero(gammas)
     if len(columns) == 0:
         raise ValueError("gamma must be positive in at least one column, got only zeros")
@@ -208,8 +209,8 @@ class Simulator(BaseEstimator):
         X = check_array(X, dtype=np.float64, input_name="X")
         columns, gammas = _axes(gamma, X.shape[1])
         points = np.require(X if len(columns) == X.shape[1] else X[:, columns], None, ["C", "A"])
-        alpha, threads = _parameters.number("alpha", alpha), _parameters.threads(None)
-        fields = _core.simulate(_parameters.simulator(self), points, gammas, alpha, threads)
+        fields = _core.simulate(self, points, gammas, alpha, Call())
+        fields["bits"] = tuple(fields["bits"])
         shape = [len(axis) for axis in fields["frequencies"]]
         for name in ("probabilities", "spectrum"):
             fields[name] = fields[name].reshape(shape)
@@ -267,14 +268,8 @@ class Simulator(BaseEstimator):
         if spans.ndim != 1 or len(spans) == 0:
             raise ValueError(f"extents must have one value for each column, got {extents!r}")
         columns, gammas = _axes(gamma, len(spans))
-        if degrees_of_freedom is not None:
-            degrees_of_freedom = _parameters.number("degrees_of_freedom", degrees_of_freedom)
         fields = _core.estimate(
-            _parameters.simulator(self),
-            _parameters.size("n_samples", n_samples),
-            [_parameters.number("an extent", span) for span in spans[columns]],
-            gammas,
-            _parameters.number("alpha", alpha),
-            degrees_of_freedom,
+            self, n_samples, list(spans[columns]), gammas, alpha, degrees_of_freedom
         )
+        fields["bits"] = tuple(fields["bits"])
         return Estimate(**fields)

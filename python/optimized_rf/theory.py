@@ -15,15 +15,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 
 from . import _core, _parameters
-from ._input import Rows, read_rows
+from ._call import Call
+from ._input import read_rows
 
 __all__ = ["Prescription", "alpha_for", "degrees_of_freedom", "leverage", "prescribe"]
 
 
-def _read(X: Any, gamma: ArrayLike) -> tuple[Rows, list[float]]:
-    columns = BaseEstimator()
-    rows = read_rows(columns, X, reset=True)
-    return rows, _parameters.per_column(gamma, columns.n_features_in_)
+def _read(X: Any) -> Any:
+    return read_rows(BaseEstimator(), X, reset=True)
 
 
 @overload
@@ -57,8 +56,7 @@ def degrees_of_freedom(X: Any, gamma: ArrayLike, alpha: ArrayLike) -> float | ND
     [1.0, 1.6]
     """
     alphas = np.asarray(alpha, dtype=object)
-    values = [_parameters.number("alpha", value) for value in alphas.flat]
-    freedoms = _core.degrees_of_freedom(*_read(X, gamma), values, _parameters.threads(None))
+    freedoms = _core.degrees_of_freedom(_read(X), gamma, list(alphas.flat), Call())
     return freedoms.reshape(alphas.shape) if alphas.ndim else float(freedoms[0])
 
 
@@ -91,10 +89,9 @@ def leverage(X: Any, frequencies: ArrayLike, gamma: ArrayLike, alpha: float) -> 
     >>> theory.leverage([[0.0], [0.5]], [[0.0], [1.0]], 1.0, 0.01).round(2).tolist()
     [0.58, 4.35]
     """
-    rows, gammas = _read(X, gamma)
+    rows = _read(X)
     values = check_array(frequencies, dtype=np.float64, input_name="frequencies")
-    values, alpha = np.require(values, requirements=["C", "A"]), _parameters.number("alpha", alpha)
-    return _core.leverage(rows, values, gammas, alpha, _parameters.threads(None))
+    return _core.leverage(rows, np.require(values, requirements=["C", "A"]), gamma, alpha, Call())
 
 
 def alpha_for(X: Any, gamma: ArrayLike, degrees_of_freedom: float) -> float:
@@ -119,8 +116,7 @@ def alpha_for(X: Any, gamma: ArrayLike, degrees_of_freedom: float) -> float:
     >>> round(theory.alpha_for([[0.0], [100.0]], 1.0, 1.6), 3)
     0.125
     """
-    wanted = _parameters.number("degrees_of_freedom", degrees_of_freedom)
-    return _core.alpha_for(*_read(X, gamma), wanted, _parameters.threads(None))
+    return _core.alpha_for(_read(X), gamma, degrees_of_freedom, Call())
 
 
 @dataclass(frozen=True)

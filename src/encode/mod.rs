@@ -5,6 +5,8 @@ mod block;
 mod bounds;
 mod centering;
 mod column_stats;
+#[cfg(feature = "python")]
+pub(crate) mod describe;
 mod encoder;
 mod feature_stats;
 mod grid;

@@ -1,6 +1,8 @@
 //! The fitted model: prediction, contributions and importances.
 
 mod contributions;
+#[cfg(feature = "python")]
+mod describe;
 mod ensemble;
 mod features;
 mod fitted;

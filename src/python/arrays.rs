@@ -9,7 +9,7 @@ use numpy::{
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
-use crate::{Error, Rows, Values};
+use crate::{Rows, Values};
 
 /// The values of a contiguous, aligned array, in the order of memory.
 pub(super) fn flat<'a, T: Element, D: numpy::ndarray::Dimension>(
@@ -119,46 +119,6 @@ impl<'py> Input<'py> {
     pub fn is_single_precision(&self) -> bool {
         matches!(self, Self::Dense(Numbers::F32(_)) | Self::Sparse(Numbers::F32(_), ..))
     }
-}
-
-/// The order of a matrix's values in memory.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Order {
-    RowMajor,
-    ColumnMajor,
-}
-
-/// One of a model's arrays, which a user may have edited: in place where it is laid out as the
-/// fit left it, and otherwise converted.
-pub(super) fn fitted<T: Element, D: numpy::ndarray::Dimension>(
-    object: &Bound<PyAny>,
-    name: &str,
-    order: Order,
-) -> PyResult<Py<numpy::PyArray<T, D>>> {
-    let as_is = |object: &Bound<PyAny>| {
-        let array = object.cast::<numpy::PyArray<T, D>>().ok()?;
-        let is_ordered = match order {
-            Order::RowMajor => array.is_c_contiguous(),
-            Order::ColumnMajor => array.is_fortran_contiguous(),
-        };
-        (is_ordered && array.is_aligned()).then(|| array.clone().unbind())
-    };
-    let convert = || {
-        let (py, order) = (object.py(), if order == Order::RowMajor { "C" } else { "F" });
-        let arguments = (object, T::get_dtype(py), [order, "A"]);
-        py.import("numpy").and_then(|numpy| numpy.call_method1("require", arguments)).ok()
-    };
-    as_is(object).or_else(|| as_is(&convert()?)).ok_or_else(|| {
-        Error::damaged(&format!("{name} is not a numeric array of the right rank")).into()
-    })
-}
-
-/// Borrows an array that one of the module's classes holds.
-pub(super) fn read<'py, T: Element, D: numpy::ndarray::Dimension>(
-    py: Python<'py>,
-    array: &Py<numpy::PyArray<T, D>>,
-) -> PyResult<PyReadonlyArray<'py, T, D>> {
-    Ok(array.bind(py).try_readonly()?)
 }
 
 /// Row-major `values` as an array of `width` columns, without a copy.

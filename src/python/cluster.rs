@@ -1,23 +1,20 @@
 //! The steps of a distributed fit, for `optimized_rf.dask` to schedule.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use pythonize::depythonize;
 
-use super::arrays::{Input, flat};
+use super::call::Call;
 use super::errors::guarded;
+use super::examples::TargetArrays;
 use super::fit::PyFit;
 use super::frame::Table;
+use super::parameters;
 use super::pickle::{Reduced, reduce};
-use super::run::run;
-use super::saved::Fitted;
-use super::settings::Settings;
-use super::tabular::PyTabularFit;
-use super::targets::TargetArrays;
-use crate::estimator::distributed::{Checkpoint, Round, finish};
-use crate::estimator::fourier::distributed::FourierCheckpoint;
-use crate::estimator::tabular::distributed::{TableSummary, TabularCheckpoint};
+use crate::estimator::distributed::{self, Checkpoint, Round, Survey};
 use crate::random::Seed;
-use crate::{Error, estimator, storage};
+use crate::storage;
 
 /// Where training stands: all that travels between workers. It never changes.
 #[pyclass(name = "Checkpoint", module = "optimized_rf._core", frozen)]
@@ -25,68 +22,36 @@ pub(super) struct PyCheckpoint(Checkpoint);
 
 #[pymethods]
 impl PyCheckpoint {
-    /// A fit to a sample of numbers, sized for a table of `n_rows` rows whose mean weight is
-    /// `unit`, and the start of its rounds.
-    #[staticmethod]
-    #[pyo3(signature = (x, targets, settings, *, unlabeled, validation, n_rows, unit, watcher))]
-    #[allow(clippy::too_many_arguments, reason = "they are keywords")]
-    fn plan(
-        py: Python,
-        x: Input,
-        targets: TargetArrays,
-        settings: &Settings,
-        unlabeled: Option<Input>,
-        validation: Option<(Input, TargetArrays)>,
-        n_rows: usize,
-        unit: f64,
-        watcher: Option<Py<PyAny>>,
-    ) -> PyResult<(Py<PyFit>, Self)> {
-        let sample = targets.examples_with(&x, &unlabeled, &validation)?;
-        let (fit, start) = run(py, settings.threads, watcher.as_ref(), |context| {
-            FourierCheckpoint::new(&settings.parameters, &sample, n_rows, unit, context)
-        })?;
-        Ok((PyFit::of(py, fit)?, Self(Checkpoint::Fourier(start))))
-    }
-
-    /// The members of `pilot`, for a table that has `growth` times its sample's rows. With
-    /// `keeps_calibration`, the rows to be predicted are unlike the table's.
-    #[staticmethod]
-    #[pyo3(signature = (pilot, summary, *, growth, keeps_calibration, seed))]
-    fn of_members(
-        py: Python,
-        pilot: &PyTabularFit,
-        summary: &PyTableSummary,
-        growth: f32,
-        keeps_calibration: bool,
-        seed: u64,
+    /// The start of the rounds on a table of this `size`, from the fit to its sample.
+    #[new]
+    fn new(
+        pilot: &PyFit,
+        survey: Option<&PySurvey>,
+        size: &Bound<PyDict>,
+        has_validation: bool,
+        call: Call,
     ) -> PyResult<Self> {
-        let start = run(py, 1, None, |context| {
-            TabularCheckpoint::new(
-                &pilot.fit,
-                summary.0.clone(),
-                (growth, keeps_calibration),
-                Seed(seed),
-                context,
-            )
-        })?;
-        Ok(Self(Checkpoint::Tabular(start)))
+        let (survey, size) = (survey.map(|own| own.0.clone()), depythonize(size)?);
+        let survey = survey.unwrap_or_default();
+        call.run(|context| Checkpoint::new(&pilot.fit, survey, size, has_validation, context))
+            .map(Self)
     }
 
     /// One pass over a partition, which is the `span` of the whole run. Also returns its loss.
-    #[pyo3(signature = (x, targets, *, span, shares, seed, threads))]
     fn train(
         &self,
         x: Table,
         targets: TargetArrays,
         span: [f64; 2],
-        shares: PyReadonlyArray1<f64>,
+        shares: Vec<f64>,
         seed: u64,
-        threads: usize,
+        call: Call,
     ) -> PyResult<(Self, Option<f64>)> {
-        let (py, frame, targets) = (shares.py(), x.frame()?, targets.view()?);
-        let round = Round { span, shares: flat(&shares)?, seed: Seed(seed) };
-        let train = |context: &_| self.0.clone().train(&frame, &targets, &round, context);
-        run(py, threads, None, train).map(|(result, loss)| (Self(result), loss))
+        let (frame, targets) = (x.frame()?, targets.view()?);
+        let round = Round { span, shares: &shares, seed: Seed(seed) };
+        let (result, loss) =
+            call.run(|context| self.0.clone().train(&frame, &targets, &round, context))?;
+        Ok((Self(result), loss))
     }
 
     /// Joins `other`, which has a `share` of the two's weight.
@@ -99,43 +64,18 @@ impl PyCheckpoint {
         py.detach(|| guarded(|| self.0.clone().advance(&start.0, share))).map(Self)
     }
 
-    /// The fit that takes the place of `pilot`. `x` is a uniform draw from a table of `n_rows` rows
-    /// whose targets have this `mean`; `history` is the rounds' passes and their curve.
-    #[pyo3(signature = (pilot, x, targets, *, n_rows, mean, history, threads))]
-    #[allow(clippy::too_many_arguments, reason = "they are keywords")]
+    /// The fit that takes the place of `pilot`. `x` is a uniform draw from the table.
     fn finish(
         &self,
-        py: Python,
-        pilot: Fitted,
+        pilot: &PyFit,
         x: Table,
         targets: TargetArrays,
-        n_rows: usize,
-        mean: f64,
-        history: (usize, Vec<[f64; 2]>),
-        threads: usize,
-    ) -> PyResult<Fitted> {
-        let (probe, table) = ((&x.frame()?, &targets.view()?), (n_rows, mean));
-        match (self.0.clone(), pilot) {
-            (Checkpoint::Fourier(own), Fitted::Fourier(pilot)) => {
-                let pilot = &pilot.get().to_fit(py)?;
-                let job = |context: &_| {
-                    finish(own, probe, table, |own, table| own.finish(pilot, table, context))
-                };
-                let mut fit = run(py, threads, None, job)?;
-                (fit.passes, fit.curve) = history;
-                PyFit::of(py, fit).map(Fitted::Fourier)
-            }
-            (Checkpoint::Tabular(own), Fitted::Tabular(pilot)) => {
-                let pilot = &pilot.get().fit;
-                let job = |context: &_| {
-                    finish(own, probe, table, |own, table| own.finish(pilot, table, context))
-                };
-                let mut fit = run(py, threads, None, job)?;
-                (fit.passes, fit.curve) = history;
-                Py::new(py, PyTabularFit::from(fit)).map(Fitted::Tabular)
-            }
-            _ => Err(Error::mismatch().into()),
-        }
+        totals: &Bound<PyDict>,
+        call: Call,
+    ) -> PyResult<PyFit> {
+        let (frame, targets, totals) = (x.frame()?, targets.view()?, depythonize(totals)?);
+        call.run(|context| self.0.clone().finish(&pilot.fit, &frame, &targets, totals, context))
+            .map(PyFit::from)
     }
 
     #[staticmethod]
@@ -155,23 +95,16 @@ impl PyCheckpoint {
     }
 }
 
-/// What some partitions hold that a tabular model of the sample has no place for.
-#[pyclass(name = "TableSummary", module = "optimized_rf._core", frozen)]
-pub(super) struct PyTableSummary(TableSummary);
+/// What some partitions hold that the fit to the sample has no place for.
+#[pyclass(name = "Survey", module = "optimized_rf._core", frozen)]
+pub(super) struct PySurvey(Survey);
 
 #[pymethods]
-impl PyTableSummary {
+impl PySurvey {
     #[new]
-    fn new(
-        py: Python,
-        pilot: &PyTabularFit,
-        x: Table,
-        targets: TargetArrays,
-        time_column: Option<usize>,
-    ) -> PyResult<Self> {
-        let rows = (&x.frame()?, &targets.view()?);
-        run(py, 1, None, |context| TableSummary::new(&pilot.fit, rows, time_column, context))
-            .map(Self)
+    fn new(pilot: &PyFit, x: Table, targets: TargetArrays, call: Call) -> PyResult<Self> {
+        let (frame, targets) = (x.frame()?, targets.view()?);
+        call.run(|context| Survey::new(&pilot.fit, &frame, &targets, context)).map(Self)
     }
 
     fn merge(&self, py: Python, other: &Self) -> Self {
@@ -191,7 +124,6 @@ impl PyTableSummary {
 /// The rows of the `sample` of a table of `n_rows` that its partition `own` lacks, and the weight
 /// that each gets.
 #[pyfunction]
-#[pyo3(signature = (own, sample, *, n_rows, seed))]
 pub(super) fn top_up<'py>(
     py: Python<'py>,
     own: TargetArrays,
@@ -200,25 +132,12 @@ pub(super) fn top_up<'py>(
     seed: u64,
 ) -> PyResult<(Bound<'py, PyArray1<u32>>, f64)> {
     let (own, sample) = (own.view()?, sample.view()?);
-    let rows =
-        py.detach(|| guarded(|| estimator::top_up::top_up(&own, &sample, n_rows, Seed(seed))))?;
+    let rows = py.detach(|| guarded(|| distributed::top_up(&own, &sample, n_rows, Seed(seed))))?;
     Ok((rows.into_pyarray(py), own.unit))
 }
 
-/// Refuses what a fit would refuse in these rows of numbers, targets and settings.
+/// The weight and the weighted mean of a partition's targets, less any codes.
 #[pyfunction]
-pub(super) fn check_partition(
-    py: Python,
-    x: Input,
-    targets: TargetArrays,
-    settings: &Settings,
-) -> PyResult<()> {
-    let examples = targets.examples(&x)?;
-    let ids = || examples.targets.ids().into_iter().map(|row| row as usize);
-    py.detach(|| {
-        guarded(|| {
-            settings.parameters.validate(examples.rows.n_columns())?;
-            examples.rows.require_finite("X", ids())
-        })
-    })
+pub(super) fn target_mean(targets: TargetArrays, loss: &Bound<PyDict>) -> PyResult<(f64, f64)> {
+    Ok(distributed::target_mean(&parameters::loss(loss)?, &targets.view()?)?)
 }

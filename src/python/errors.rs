@@ -6,14 +6,16 @@ use pyo3::exceptions::{
     PyKeyboardInterrupt, PyMemoryError, PyOSError, PyRuntimeError, PyValueError,
 };
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use pythonize::{depythonize, pythonize};
 
-use crate::Error;
+use crate::{Diagnostic, Error};
 
 pyo3::create_exception!(
     optimized_rf._core,
-    ColumnError,
+    InputError,
     PyValueError,
-    "A column cannot be used. The message is f'{problem} in column {column}{detail}'."
+    "An argument cannot be used. Its attributes `argument`, `column` and `row` say where."
 );
 
 impl From<Error> for PyErr {
@@ -28,35 +30,26 @@ impl From<Error> for PyErr {
                 PyOSError::new_err((code, reason, path.into_os_string()))
             }
             Error::File { .. } => PyOSError::new_err(message),
-            Error::Value { input, problem, row, column, advice } => {
-                let detail = format!(" (first at row {row}); {advice}");
-                column_error(message, &format!("{input} has {problem}"), column, Some(row), &detail)
-            }
-            Error::Column { problem, column, row, detail } => {
-                column_error(message, &problem, column, row, &detail)
-            }
+            Error::Input(diagnostic) => input_error(message, &diagnostic),
             _ => PyValueError::new_err(message),
         }
     }
 }
 
-/// Carries the parts of its message, so that Python can put the column's name in it.
-fn column_error(
-    message: String,
-    problem: &str,
-    column: usize,
-    row: Option<usize>,
-    detail: &str,
-) -> PyErr {
-    let error = ColumnError::new_err(message);
+/// Has the diagnostic's fields as its attributes.
+fn input_error(message: String, diagnostic: &Diagnostic) -> PyErr {
+    let error = InputError::new_err(message);
     let described = Python::attach(|py| {
-        let exception = error.value(py);
-        exception.setattr("problem", problem)?;
-        exception.setattr("column", column)?;
-        exception.setattr("row", row)?;
-        exception.setattr("detail", detail)
+        let attributes = error.value(py).getattr("__dict__")?;
+        attributes.call_method1("update", (pythonize(py, diagnostic)?,)).map(drop)
     });
     described.err().unwrap_or(error)
+}
+
+/// The message for the `fields` of a [`Diagnostic`], and any of [`Naming`](crate::error::Naming).
+#[pyfunction]
+pub(super) fn word(fields: &Bound<PyDict>) -> PyResult<String> {
+    Ok(depythonize::<Diagnostic>(fields)?.word(&depythonize(fields)?))
 }
 
 /// Runs `job`. A panic becomes a `RuntimeError`, since `except Exception` misses PyO3's own

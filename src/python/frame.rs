@@ -5,13 +5,22 @@ use numpy::ndarray::ArrayView1;
 use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyFloat, PyInt, PyList, PyString, PyTuple};
 
 use super::arrays::{Input, flat};
-use crate::{Cell, Column, Error, Frame};
+use crate::{Cell, Column, Diagnostic, Error, Frame};
 
 /// Python objects read between two looks for Ctrl-C.
 const SIGNAL_INTERVAL: usize = 1 << 14;
+
+static PLAIN_CELL: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+
+/// Sets the function that reads a cell which is no built-in scalar.
+#[pyfunction]
+pub(super) fn read_objects_with(py: Python, plain_cell: Py<PyAny>) {
+    PLAIN_CELL.get_or_init(py, || plain_cell);
+}
 
 /// A matrix as [`Input`] takes it, or a list of columns.
 pub(super) enum Table<'py> {
@@ -44,7 +53,7 @@ fn columns<'a>(sources: &'a [Source]) -> PyResult<Vec<Column<'a>>> {
     sources.iter().map(Source::column).collect()
 }
 
-/// Bytes that are not zero at the gaps, if there are any.
+/// Bytes that are not zero at the missing values, if there are any.
 type Mask<'py> = Option<PyReadonlyArray1<'py, u8>>;
 
 /// What holds one column. Arrays are read in place; Python objects are converted once.
@@ -206,7 +215,7 @@ fn text_column<'a, T: Copy + Sync + Into<i64>>(
         return match (0..n_rows).find(|&row| text(row).is_none() && !is_gap(row)) {
             None => masked(n_rows, mask, move |row| text(row).into()),
             Some(row) => {
-                Err(Error::Invalid(format!("X has text that is not UTF-8 (first at row {row})")))?
+                Err(Error::from(Diagnostic::new("X", "has text that is not UTF-8").at_row(row)))?
             }
         };
     };
@@ -242,12 +251,11 @@ impl Value {
     /// Any other object is for `_cells.plain_cell`, which gives a built-in scalar, or a date's
     /// parts in a tuple, or raises.
     fn new(object: &Bound<PyAny>, column: usize, row: usize) -> PyResult<Self> {
-        static PLAIN_CELL: pyo3::sync::PyOnceLock<Py<PyAny>> = pyo3::sync::PyOnceLock::new();
         if let Some(value) = Self::of_builtin(object) {
             return Ok(value);
         }
-        let plain_cell = PLAIN_CELL.import(object.py(), "optimized_rf._cells", "plain_cell")?;
-        let plain = plain_cell.call1((object, column, row))?;
+        let plain_cell = PLAIN_CELL.get(object.py()).expect("`_frame.py` has set it");
+        let plain = plain_cell.bind(object.py()).call1((object, column, row))?;
         match Self::of_builtin(&plain) {
             Some(value) => Ok(value),
             None => plain.extract().map(|(seconds, has_zone)| Self::Date { seconds, has_zone }),

@@ -1,55 +1,43 @@
 //! The private extension module `optimized_rf._core`.
 
 mod arrays;
-mod choice;
+mod attributes;
+mod call;
 mod cluster;
-mod describe;
 mod errors;
+mod examples;
 mod features;
 mod fit;
 mod frame;
-mod loss;
-mod model;
+mod parameters;
 mod pickle;
 mod quantum;
-mod run;
-mod saved;
+//STUB mod saved;
 mod schema;
-mod search;
-mod settings;
-mod state;
-mod tabular;
-mod targets;
 mod theory;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use super::cluster::{PyCheckpoint, PyTableSummary, check_partition, top_up};
+    use super::cluster::{PyCheckpoint, PySurvey, target_mean, top_up};
     #[pymodule_export]
-    use super::errors::ColumnError;
+    use super::errors::{InputError, word};
     #[pymodule_export]
-    use super::features::{PyFeatureMap, PyFeatures, sample};
+    use super::examples::{check_finite, check_targets, check_weights};
     #[pymodule_export]
-    use super::fit::{PyFit, Update, fit, partial_fit};
+    use super::features::PyFeatures;
     #[pymodule_export]
-    use super::loss::PyLoss;
+    use super::fit::{Output, PyFit};
     #[pymodule_export]
-    use super::model::{Output, PyModel};
+    use super::frame::read_objects_with;
+    #[pymodule_export]
+    use super::parameters::{check_parameters, gamma_per_column};
     #[pymodule_export]
     use super::quantum::{estimate, qasm, simulate};
     #[pymodule_export]
-    use super::saved::{PySavedModel, load, save};
+    use super::schema::read_fields as _unused; //STUB
     #[pymodule_export]
     use super::schema::read_fields;
-    #[pymodule_export]
-    use super::settings::{Settings, SimulatorArgument};
-    #[pymodule_export]
-    use super::state::PyTrainingState;
-    #[pymodule_export]
-    use super::tabular::{PyTabularFit, TabularSettings, fit_tabular, partial_fit_tabular};
-    #[pymodule_export]
-    use super::targets::PyTargets;
     #[pymodule_export]
     use super::theory::{alpha_for, degrees_of_freedom, leverage};
 

@@ -2,17 +2,14 @@
 
 use std::path::PathBuf;
 
-use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use pyo3::types::PyDict;
 
 use super::errors::guarded;
 use super::features::PyFeatures;
 use super::fit::PyFit;
-use super::settings::Settings;
-use super::tabular::{PyTabularFit, TabularSettings};
-use crate::{Error, Estimator, Label, SavedModel};
+use super::parameters;
+use crate::{Estimator, Family, Label, SavedModel};
 
 #[derive(FromPyObject, IntoPyObjectRef)]
 pub(super) enum LabelArgument {
@@ -44,38 +41,18 @@ impl From<Label> for LabelArgument {
     }
 }
 
-fn from_json<T: DeserializeOwned>(json: &str) -> crate::Result<T> {
-    serde_json::from_str(json)
-        .map_err(|error| Error::Invalid(format!("the model cannot be stored: {error}")))
-}
-
-fn to_json(value: &impl Serialize) -> String {
-    serde_json::to_string(value).expect("a tree with keys of text is JSON")
-}
-
 /// What a fit gave.
-#[derive(FromPyObject, IntoPyObject, IntoPyObjectRef)]
-pub(super) enum Fitted {
-    Fourier(Py<PyFit>),
-    Tabular(Py<PyTabularFit>),
-    Sampler(Py<PyFeatures>),
-}
-
-/// What the fit was given.
 #[derive(FromPyObject, IntoPyObjectRef)]
-pub(super) enum Given {
-    Fourier(Py<Settings>),
-    Tabular(Py<TabularSettings>),
+pub(super) enum Fitted {
+    Fit(Py<PyFit>),
+    Features(Py<PyFeatures>),
 }
 
 /// The content of a model's file.
 #[pyclass(name = "SavedModel", module = "optimized_rf._core", frozen, get_all)]
 pub(super) struct PySavedModel {
     fitted: Fitted,
-    settings: Given,
-    /// The plainest Python class that can hold the model.
-    class_name: &'static str,
-    n_columns: usize,
+    parameters: Py<PyDict>,
     columns: Option<Vec<String>>,
     labels: Vec<LabelArgument>,
     /// The estimator's class and its exact parameters, as JSON. A file from Rust has none.
@@ -85,39 +62,34 @@ pub(super) struct PySavedModel {
 }
 
 #[pyfunction]
-#[pyo3(signature = (path, fitted, settings, *, columns, labels, python_estimator, python_labels))]
-#[allow(clippy::too_many_arguments, reason = "they are keywords")]
+#[pyo3(signature = (path, fitted, parameters, *, columns, labels, python_estimator, python_labels))]
 pub(super) fn save(
-    py: Python,
     path: PathBuf,
     fitted: Fitted,
-    settings: Given,
+    parameters: &Bound<PyDict>,
     columns: Option<Vec<String>>,
     labels: Vec<LabelArgument>,
-    python_estimator: &str,
-    python_labels: Option<&str>,
+    python_estimator: String,
+    python_labels: Option<String>,
 ) -> PyResult<()> {
-    let estimator = match (fitted, settings) {
-        (Fitted::Fourier(fit), Given::Fourier(settings)) => Estimator::Fourier {
-            parameters: settings.get().parameters.clone(),
-            fit: fit.get().to_fit(py)?,
-        },
-        (Fitted::Tabular(fit), Given::Tabular(settings)) => Estimator::Tabular {
-            parameters: settings.get().parameters.clone(),
-            fit: fit.get().fit.clone(),
-        },
-        (Fitted::Sampler(features), Given::Fourier(settings)) => Estimator::Sampler {
-            parameters: settings.get().parameters.clone(),
-            features: features.get().to_features(py)?,
-        },
-        _ => return Err(PyTypeError::new_err("the settings are of another kind than the fit")),
+    let (py, parameters) = (parameters.py(), parameters::read(parameters)?);
+    let estimator = match (fitted, parameters.family) {
+        (Fitted::Fit(own), Family::Kernel) => {
+            Estimator::Fourier { parameters, fit: own.get().fit.clone() }
+        }
+        (Fitted::Fit(own), Family::Tabular) => {
+            Estimator::Tabular { parameters, fit: own.get().fit.clone() }
+        }
+        (Fitted::Features(own), _) => {
+            Estimator::Sampler { parameters, features: own.get().features.clone() }
+        }
     };
     let saved = SavedModel {
         estimator,
         columns,
         labels: labels.iter().map(Label::from).collect(),
-        python_estimator: Some(from_json(python_estimator)?),
-        python_labels: python_labels.map(from_json).transpose()?,
+        python_estimator: Some(python_estimator),
+        python_labels,
     };
     py.detach(|| guarded(|| saved.save(path)))
 }
@@ -125,31 +97,20 @@ pub(super) fn save(
 #[pyfunction]
 pub(super) fn load(py: Python, path: PathBuf) -> PyResult<PySavedModel> {
     let saved = py.detach(|| guarded(|| SavedModel::load(path)))?;
-    let (n_columns, is_classifier) = (saved.estimator.n_columns(), saved.estimator.n_classes() > 0);
-    let fourier = |parameters| Py::new(py, Settings { parameters, threads: 1 }).map(Given::Fourier);
-    let (class_name, settings, fitted) = match saved.estimator {
-        Estimator::Fourier { parameters, fit } => {
-            let name = if is_classifier { "OptimizedRFClassifier" } else { "OptimizedRFRegressor" };
-            (name, fourier(parameters)?, Fitted::Fourier(PyFit::of(py, fit)?))
-        }
-        Estimator::Tabular { parameters, fit } => {
-            let name = if is_classifier { "TabularRFClassifier" } else { "TabularRFRegressor" };
-            let settings = Py::new(py, TabularSettings { parameters, threads: 1 })?;
-            (name, Given::Tabular(settings), Fitted::Tabular(Py::new(py, PyTabularFit::from(fit))?))
+    let (parameters, fitted) = match saved.estimator {
+        Estimator::Fourier { parameters, fit } | Estimator::Tabular { parameters, fit } => {
+            (parameters, Fitted::Fit(Py::new(py, PyFit::from(fit))?))
         }
         Estimator::Sampler { parameters, features } => {
-            let features = PyFeatures::of(py, features)?;
-            ("OptimizedRFSampler", fourier(parameters)?, Fitted::Sampler(features))
+            (parameters, Fitted::Features(Py::new(py, PyFeatures::from(features))?))
         }
     };
     Ok(PySavedModel {
         fitted,
-        settings,
-        class_name,
-        n_columns,
+        parameters: parameters::write(py, &parameters)?.unbind(),
         columns: saved.columns,
         labels: saved.labels.into_iter().map(LabelArgument::from).collect(),
-        python_estimator: saved.python_estimator.as_ref().map(to_json),
-        python_labels: saved.python_labels.as_ref().map(to_json),
+        python_estimator: saved.python_estimator,
+        python_labels: saved.python_labels,
     })
 }

@@ -11,7 +11,7 @@ pub(super) const STAGES: [&str; 5] =
     ["preparation", "copy", "Fourier transform", "spectrum", "inverse square root"];
 
 /// All that the gates depend on, as plain data, which a Python `Outcome` can hold and pickle.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Program {
     /// The qubits of each axis.
     pub bits: Vec<u32>,

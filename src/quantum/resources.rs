@@ -17,7 +17,7 @@ use super::{amplification, spectrum};
 use crate::error::{Result, require_positive};
 
 /// The cost of one draw from a circuit that was simulated.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Resources {
     /// The qubits of each coordinate.
@@ -60,7 +60,7 @@ impl Resources {
 }
 
 /// The [`Resources`] of a circuit of any size, in logarithms where they could overflow.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// As [`Resources::bits`].

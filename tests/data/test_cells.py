@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optimized_rf import TabularRFClassifier, TabularRFRegressor, _core
+from optimized_rf._call import Call
 from optimized_rf._frame import read_table
 
 seeded = settings(max_examples=40, deadline=None, derandomize=True, database=None)
@@ -18,7 +19,7 @@ seeded = settings(max_examples=40, deadline=None, derandomize=True, database=Non
 def read(cells):
     """What the first field of a column of these cells holds."""
     table = read_table(TabularRFRegressor(), pd.DataFrame({"x": cells}), reset=True).data
-    return _core.read_fields(table, [False], table)
+    return _core.read_fields(table, [False], table, Call())
 
 
 @seeded

@@ -66,7 +66,7 @@ def test_dicts_are_read_by_key(estimator, names):
         ({}, "no key 'a', 'b', 'c'"),
         ([dict.fromkeys(TEXT, 1), {"a": 1, "c": 2}], r"no key 'b' \(first at row 1\)"),
         (defaultdict(float, a=1, b=2), "no key 'c'"),
-        ([dict.fromkeys(TEXT, 1), [1, 2, 3]], "a list at row 1"),
+        ([dict.fromkeys(TEXT, 1), [1, 2, 3]], r"a list \(first at row 1\)"),
         ({"a": 1, "b": "many", "c": 2}, "text, .many., in column 'b'"),
         ({"a": [1, 2], "b": [3, 4], "c": [5, 6]}, "a list in column 'a'"),
     ],

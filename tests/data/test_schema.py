@@ -14,7 +14,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from optimized_rf import _core
-from optimized_rf._columns import naming_columns
+from optimized_rf._call import Call
 from optimized_rf._frame import declared_categories, read_table
 
 NAN = np.nan
@@ -27,8 +27,8 @@ def read(training, later=None, categorical=()):
     first = read_table(owner, training, reset=True)
     second = first if later is None else read_table(owner, later, reset=False)
     marks = [column in marked for column in range(owner.n_features_in_)]
-    with naming_columns(owner):
-        return _core.read_fields(first.data, marks, second.data)
+    with Call(owner) as call:
+        return _core.read_fields(first.data, marks, second.data, call)
 
 
 def column(values, dtype=None):

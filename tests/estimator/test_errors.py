@@ -94,7 +94,7 @@ def test_errors_in_frames_name_the_column(rows, problem, row):
         ({"sample_weight": ["a"] * 60}, "sample_weight must be numbers"),
         ({"sample_weight": np.zeros(60)}, "every sample_weight is zero"),
         ({"sample_weight": y}, "only one class among the rows of positive weight"),
-        ({"X_unlabeled": X[:, :3]}, "X_unlabeled does not suit X: X has 3 features"),
+        ({"X_unlabeled": X[:, :3]}, "X_unlabeled has 3 features"),
         ({"X_unlabeled": with_value(np.nan)}, "X_unlabeled has NaN in column 1"),
         ({"X": X * [1, 1, 1e-200, 1]}, "in column 2, outside"),
         ({"X": np.zeros((10_001, 1)), "y": np.arange(10_001)}, "classes in y must be from 2 to"),

@@ -22,7 +22,7 @@ from support import (
 )
 from tables import answers, both_tasks, shop, table_for, target
 
-from optimized_rf import OptimizedRFClassifier, _core
+from optimized_rf._call import Call
 
 X, y = curved(7000, n_classes=3)
 
@@ -153,14 +153,12 @@ def test_a_memory_cap_gives_a_memory_error_that_names_the_parameter():
     assert messages == [*expected, "True"]
 
 
+THREADS = Call.threads
+
+
 def threads_used(monkeypatch, **settings):
-    seen, fit = [], _core.fit
-
-    def spy(rows, targets, settings, **keywords):
-        seen.append(settings.threads)
-        return fit(rows, targets, settings, **keywords)
-
-    monkeypatch.setattr(_core, "fit", spy)
+    seen = []
+    monkeypatch.setattr(Call, "threads", lambda call: seen.append(THREADS(call)) or 1)
     classifier("sgd", **settings).fit(X[:50], y[:50])
     return seen[-1]
 
@@ -187,7 +185,7 @@ def test_cpu_affinity_is_honoured(monkeypatch):
 
 def test_joblib_workers_share_the_cores(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    asked = joblib.Parallel(2)(joblib.delayed(OptimizedRFClassifier()._threads)() for _ in range(2))
+    asked = joblib.Parallel(2)(joblib.delayed(Call().threads)() for _ in range(2))
     assert sum(asked) <= max(2, joblib.cpu_count())
 
 

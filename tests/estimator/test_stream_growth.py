@@ -58,7 +58,7 @@ def test_refinement_takes_up_a_column_that_was_constant():
 def test_scales_that_stop_suiting_the_stream_are_not_silent(mode):
     X, y = curved(5000, n_classes=3)
     model = classifier(mode).partial_fit(X[:150] * [1, 1e-3, 1, 1], y[:150], [0, 1, 2])
-    with pytest.warns(UserWarning, match="Column 1 varies far more"):
+    with pytest.warns(UserWarning, match="X varies far more in column 1"):
         model.partial_fit(X, y)
 
 
@@ -81,7 +81,7 @@ def test_a_target_that_starts_constant_is_taken_up(mode):
 
 
 def levels(model, column=0):
-    return describe(model)["fields"][column]["levels"]
+    return describe(model).encoder[column].levels
 
 
 def towns(n_rows, effects, seed):
@@ -166,7 +166,7 @@ def test_a_column_that_never_stops_growing_keeps_the_model_small_and_right():
     model = quick(TabularRFRegressor).fit(*rows(0))
     for number in range(1, 200):
         model.partial_fit(*rows(number))
-    assert len(describe(model)["fields"][0]["knots"]) < 1100
+    assert len(describe(model).encoder[0].knots) < 1100
     assert model.score(*rows(200)) > 0.95
 
 
@@ -182,7 +182,7 @@ def test_first_rows_do_not_settle_what_a_column_holds():
         model = quick(TabularRFRegressor).partial_fit(pd.DataFrame({"town": [first], "x": 0}), [0])
         assert model.partial_fit(X, y).score(X, y) > 0.95
     model = quick(TabularRFRegressor).fit(X.assign(town=None), y)
-    with pytest.warns(UserWarning, match="had only gaps"):
+    with pytest.warns(UserWarning, match="had only missing values"):
         model.partial_fit(X, y)
 
 

@@ -130,7 +130,7 @@ def test_a_stored_stream_goes_on_to_the_bit(make, mode, after_fit, tmp_path):
     twins[1].set_params(n_jobs=2)
     twins.append(optimized_rf.load(tmp_path / "model"))
     feed(model, X[600:], y[600:], 100)
-    assert mode != "tabular" or "Wells" in describe(model)["fields"][1]["levels"]
+    assert mode != "tabular" or "Wells" in describe(model).encoder[1].levels
     for twin in twins:
         assert_same_model(feed(twin, X[600:], y[600:], 100), model)
         np.testing.assert_array_equal(answers(twin, X), answers(model, X))

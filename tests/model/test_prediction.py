@@ -18,9 +18,9 @@ def test_the_description_gives_the_models_answers(task):
     described = describe(model)
 
     def position(field):
-        values = rows.iloc[:, field["column"]]
-        if field["kind"] == "category":
-            places = pd.Index(field["levels"]).get_indexer(values) + 1
+        values = rows.iloc[:, field.column]
+        if field.kind == "category":
+            places = pd.Index(field.levels).get_indexer(values) + 1
         else:
             parts = {
                 "number": lambda: values,
@@ -31,25 +31,25 @@ def test_the_description_gives_the_models_answers(task):
                 "day_of_month": lambda: values.dt.day - 1,
                 "days_to_month_end": lambda: values.dt.days_in_month - values.dt.day,
             }
-            places = np.interp(parts[field["kind"]](), field["knots"], range(len(field["knots"])))
-        return np.where(values.isna(), field["missing"], places)
+            places = np.interp(parts[field.kind](), field.knots, range(len(field.knots)))
+        return np.where(values.isna(), field.missing, places)
 
     def look_up(tables):
-        pairs = zip(map(position, described["fields"]), tables, strict=True)
+        pairs = zip(map(position, described.encoder), tables, strict=True)
         return [[np.interp(at, range(len(table)), x) for x in table.T] for at, table in pairs]
 
-    additive = look_up([field["additive"] for field in described["fields"]])
-    scores = described["intercept"] + np.sum([term for term in additive if term], axis=0).T
-    for member in described["members"]:
-        z = np.array([x for field in look_up(member["tables"]) for x in field]).T
-        angles = -2 * np.pi * z @ member["frequencies"].T
+    additive = look_up([field.additive for field in described.encoder])
+    scores = described.intercept + np.sum([term for term in additive if term], axis=0).T
+    for member in described.members:
+        z = np.array([x for field in look_up(member.tables) for x in field]).T
+        angles = -2 * np.pi * z @ member.frequencies.T
         features = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(z), -1)
-        scores = scores + features @ member["coefficients"].T
+        scores = scores + features @ member.coefficients.T
     if is_classifier(model):
-        expected = 1 / (1 + np.exp(-scores[:, 0] / described["temperature"]))
+        expected = 1 / (1 + np.exp(-scores[:, 0] / described.link.temperature))
     else:
-        expected = described["offset"] + described["scale"] * scores[:, 0]
-        expected = expected.clip(described["low"], described["high"])
+        expected = described.link.offset + described.link.scale * scores[:, 0]
+        expected = expected.clip(described.link.low, described.link.high)
     np.testing.assert_allclose(answers(model, rows), expected, atol=1e-3)
 
 

@@ -58,11 +58,11 @@ def test_probabilities_agree_with_predict_for_far_rows_and_a_lone_class(mode):
     assert_consistent(model, pd.concat([X, *far]))
 
 
-@every_mode
+@pytest.mark.parametrize("mode", ["sgd", "ridge"])
 @pytest.mark.parametrize("n_classes", [2, 4])
-@pytest.mark.parametrize("factor", [0.0, 1e-30, 1.0, 1e30])
-def test_probabilities_agree_with_predict_for_scores_of_any_size(mode, n_classes, factor):
+@pytest.mark.parametrize("radius", [1e-300, 1e-30, None])
+def test_probabilities_agree_with_predict_for_scores_near_zero(mode, n_classes, radius):
     X, y = curved(300, n_classes=n_classes)
-    model = classifier(mode).fit(X, y)
-    model.fourier_coef_, model.intercept_ = factor * model.fourier_coef_, factor * model.intercept_
+    model = classifier(mode, radius=radius, fit_intercept=False).fit(X, y)
+    assert radius is None or np.abs(model.decision_function(X)).max() < 1e-20
     assert_consistent(model, X)

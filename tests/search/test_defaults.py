@@ -66,7 +66,7 @@ def test_given_settings_are_used(task):
     X, score = shop(1000)
     model = task(12, n_members=3, max_iter=4, sampler="plain").fit(X, target(task, score))
     assert (model.n_components_, model.n_members_, model.n_iter_) == (12, 3, 4)
-    assert [len(member["frequencies"]) for member in describe(model)["members"]] == [12] * 3
+    assert [len(member.frequencies) for member in describe(model).members] == [12] * 3
 
 
 def test_a_noiseless_boundary_gets_a_hard_margin_and_a_stream_keeps_it(tmp_path):

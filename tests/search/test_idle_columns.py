@@ -21,7 +21,7 @@ def test_pruning_drops_most_curves_of_idle_columns_and_keeps_the_error():
     X = generator.uniform(-2, 2, size=(8000, 6))
     y = np.sin(X[:, 0] * X[:, 1]) + 0.2 * generator.normal(size=8000)
     model = TabularRFRegressor(random_state=0).fit(X[:4000], y[:4000])
-    coordinates = sum(member["frequencies"].size for member in describe(model)["members"])
+    coordinates = sum(member.frequencies.size for member in describe(model).members)
     assert coordinates / (model.n_members_ * model.n_components_) < 0.5 * 4 * 6
     assert np.std(model.predict(X[4000:]) - y[4000:]) < 1.05 * 0.2
 

@@ -195,7 +195,7 @@ def test_a_refused_save_leaves_the_earlier_file(path):
         classifier("sgd").save(path)
     with pytest.raises(ValueError, match="save cannot store <object"):
         model.set_params(verbose=object()).save(path)
-    model.set_params(verbose=False).intercept_[0] = np.nan
+    model.set_params(verbose=False).classes_ = np.arange(9)
     with pytest.raises(ValueError, match="the model is damaged"):
         model.save(path)
     assert path.read_bytes() == earlier

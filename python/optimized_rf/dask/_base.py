@@ -1,7 +1,7 @@
 """What the estimators for Dask collections share: the fit, lazy answers, and scores."""
 
 from copy import deepcopy
-from typing import Any, ClassVar, Generic, NoReturn, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
 from dask.base import compute as compute_collections
@@ -10,10 +10,10 @@ from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _targets
-from .._base import Predictor, Validation
+from .._predictor import Predictor, Validation
 from .._progress import progress_bar
 from ._counts import read_weights
-from ._fit import Family, fit_attributes
+from ._fit import Arguments, fit_collections
 from ._graph import as_array, compute, constant
 from ._partitions import align, cut, length, partitions, require_paired
 
@@ -24,19 +24,24 @@ class DaskPredictor(Predictor, Generic[_Local]):
     """Goes before a local estimator among a class's bases, and moves its work to Dask."""
 
     _local: type[_Local]
-    _family: ClassVar[type[Family]]
 
     def _fit(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any, validation: Validation, **more: Any
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        groups: Any,
+        validation: Validation,
+        unlabeled: Any = None,
     ) -> None:
-        # The search runs in this process, so its judges come here whole.
-        more["validation"] = compute_collections(*validation, traverse=False)
-        draft = self._draft()
+        # The search runs in this process, so its validation rows come here whole.
+        validation = Validation(*compute_collections(*validation, traverse=False))
+        arguments = Arguments(X, y, sample_weight, groups, validation, unlabeled)
+        draft = self._plain()._draft()
         draft._read_rows(self._first_row(X), reset=True)
-        family = self._family(draft._plain(), getattr(X, "_meta", X), **more)
         with progress_bar(self.verbose, self._score_name) as watcher:
-            attributes = fit_attributes(family, X, y, sample_weight, groups, watcher)
-        self._adopt(draft, attributes)
+            draft._native = fit_collections(draft, arguments, watcher)
+        self._adopt(draft)
 
     @property
     def partial_fit(self) -> NoReturn:
@@ -65,7 +70,7 @@ class DaskPredictor(Predictor, Generic[_Local]):
             return _safe_indexing(next(iter(pieces.values())), slice(1))
         if getattr(X, "ndim", None) != 2:
             raise ValueError(f"X must be a two-dimensional array or a frame, got {X!r}")
-        # Only a gap suits a column of any kind.
+        # Only a missing value suits a column of any kind.
         blank = np.nan if get_tags(self).input_tags.allow_nan else 0.0
         if hasattr(X, "columns"):
             import pandas as pd
@@ -78,7 +83,7 @@ class DaskPredictor(Predictor, Generic[_Local]):
     def _on_workers(self, X: Any) -> Any:
         """The model as a task, once it is known to suit the columns of ``X``."""
         model = self.to_local()
-        model._read_rows(self._first_row(X), reset=False)
+        model._read_rows(self._first_row(X))
         model.n_jobs = 1 if self.n_jobs is None else self.n_jobs
         return constant(model)
 
@@ -217,8 +222,7 @@ class DaskRegressor(DaskPredictor[_Local]):
         """
         if not any(map(is_dask_collection, (X, y, sample_weight))):
             return self._local_score(X, y, sample_weight)
-        check_is_fitted(self)
-        if self._has_quantile_list() or len(self._trained.loss.levels) > 1:
+        if self._has_quantile_list():
             _, *parts = zip(*self._tallies(_tally_rows, X, y, sample_weight), strict=True)
             values, predicted, weights = map(np.concatenate, parts)
             # Some releases of scikit-learn take another quantile of y once it has weights.

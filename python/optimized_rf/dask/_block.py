@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -10,10 +11,13 @@ from dask.sizeof import sizeof
 from narwhals.dependencies import get_pandas, is_pandas_dataframe
 from numpy.typing import NDArray
 from scipy import sparse
+from sklearn.utils import get_tags
 
 from .. import _core, _targets
+from .._call import Call
 from .._frame import read_raw, read_table
 from .._input import Rows, read_matrix
+from .._targets import Targets
 from ._partitions import length, require_paired
 
 
@@ -97,12 +101,15 @@ class Reader:
 
     # An estimator that knows the number of columns, and their names.
     columns: Any
-    # Whether it reads raw cells, and not only numbers.
-    is_raw: bool
     # None for a regression.
     classes: NDArray[Any] | None
     # Each class's factor on its rows' weights.
     factors: NDArray[np.float64]
+
+    @cached_property
+    def is_raw(self) -> bool:
+        """Whether the estimator reads raw cells, and not only numbers."""
+        return bool(get_tags(self.columns).input_tags.allow_nan)
 
     def read(self, X: Any, y: Any, sample_weight: Any) -> Block:
         require_paired(X, y=y, sample_weight=sample_weight)
@@ -131,15 +138,19 @@ class Reader:
         """The class numbers of a block's targets. A regression has one class."""
         return np.zeros(len(y), np.uint32) if self.classes is None else y
 
-    def targets(self, block: Block, groups: Any = None) -> _core.Targets:
-        y, weights = aligned(block.y), aligned(block.weights)
-        if self.classes is None:
-            return _core.Targets(values=y, weights=weights, groups=groups)
-        return _core.Targets(labels=y, n_classes=len(self.classes), weights=weights, groups=groups)
+    def targets(self, block: Block, groups: Any = None) -> Targets:
+        n_classes = None if self.classes is None else len(self.classes)
+        return Targets(aligned(block.y), n_classes, aligned(block.weights), groups)
 
-    def native(self, block: Block, groups: Any = None) -> tuple[Any, _core.Targets]:
-        """The rows and the targets, as the native module takes them."""
-        targets = self.targets(block, groups)
+    def rows(self, block: Block) -> Any:
+        """The rows as the native module takes them."""
         if self.is_raw:
-            return read_table(self.columns, block.X, reset=False).data, targets
-        return native_matrix(block.X), targets
+            return read_table(self.columns, block.X, reset=False).data
+        return native_matrix(block.X)
+
+    def check(self, block: Block) -> None:
+        """Refuses the cells that no model of the estimator could read."""
+        with Call(self.columns):
+            rows = self.rows(block)
+            if not self.is_raw:
+                _core.check_finite(rows, aligned(block.weights))

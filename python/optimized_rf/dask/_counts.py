@@ -13,9 +13,6 @@ from .. import _core, _targets
 from ._graph import compute
 from ._partitions import Partition, length
 
-# The native module's limit, which must hold before a table of partitions by classes is made.
-_MOST_CLASSES = 10_000
-
 
 @dataclass(frozen=True)
 class ClassCounts:
@@ -48,10 +45,8 @@ class ClassCounts:
 
 
 def _require_few(classes: NDArray[Any]) -> None:
-    if len(classes) > _MOST_CLASSES:
-        raise ValueError(
-            f"the number of classes in y must be from 2 to {_MOST_CLASSES}, got {len(classes)}"
-        )
+    """The native module's limit must hold before a table of partitions by classes is made."""
+    _core.check_targets(_targets.Targets(np.empty(0, np.uint32), max(len(classes), 2)))
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> NDArray[np.float64]:
@@ -68,13 +63,13 @@ def _count_classes(y: Any, sample_weight: Any) -> tuple[NDArray[Any], ...]:
     return classes, counts, np.bincount(codes, weights, len(classes))
 
 
-def _count_values(y: Any, sample_weight: Any, *, loss: _core.Loss) -> tuple[float, ...]:
+def _count_values(y: Any, sample_weight: Any, *, loss: dict[str, Any]) -> tuple[float, ...]:
     """The rows, those of positive weight, their weight and a middle one's value; and the weight
     and the mean of those that are no codes."""
     values = _targets.read_values(y, length(y))
     weights = read_weights(sample_weight, len(values))
     middle = np.quantile(values, 0.5, method="lower") if len(values) else 0.0
-    kept = loss.mean(_core.Targets(values=values, weights=weights))
+    kept = _core.target_mean(_targets.Targets(values, weights=weights), loss)
     return len(values), int(np.count_nonzero(weights)), float(weights.sum()), float(middle), *kept
 
 
@@ -90,8 +85,9 @@ def _require_finite(totals: NDArray[np.float64]) -> None:
         raise ValueError("the sum of sample_weight overflows; scale it down")
 
 
-def count_values(targets: list[Partition], loss: _core.Loss) -> ClassCounts:
+def count_values(targets: list[Partition], parameters: dict[str, Any]) -> ClassCounts:
     """Reads the partitions of a regression's ``(y, sample_weight)``."""
+    loss = {name: parameters[name] for name in ("loss", "quantile", "power")}
     tallies = compute([partition.apply(_count_values, loss=loss) for partition in targets])
     lengths, counts, totals, middles, kept, means = map(np.array, zip(*tallies, strict=True))
     if not lengths.any():
@@ -110,8 +106,7 @@ def count_classes(targets: list[Partition], class_weight: Any) -> ClassCounts:
     if len({classes.dtype.kind in "OSU" for classes in found}) > 1:
         found = [classes.astype(object) for classes in found]
     classes = _targets.find_classes(np.concatenate(found))
-    if len(classes) < 2:
-        raise ValueError(f"y has only one class, {classes.tolist()[0]!r}; it needs two or more")
+    _targets.require_several(classes)
     _require_few(classes)
 
     counts = np.zeros((len(targets), len(classes)), np.int64)

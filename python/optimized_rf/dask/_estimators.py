@@ -5,7 +5,6 @@ from .._regressor import OptimizedRFRegressor
 from .._tabular_classifier import TabularRFClassifier
 from .._tabular_regressor import TabularRFRegressor
 from ._base import DaskClassifier, DaskRegressor
-from ._families import FourierFamily, TabularFamily
 
 
 class DaskOptimizedRFClassifier(DaskClassifier[OptimizedRFClassifier], OptimizedRFClassifier):
@@ -49,7 +48,6 @@ class DaskOptimizedRFClassifier(DaskClassifier[OptimizedRFClassifier], Optimized
     """
 
     _local = OptimizedRFClassifier
-    _family = FourierFamily
 
 
 class DaskOptimizedRFRegressor(DaskRegressor[OptimizedRFRegressor], OptimizedRFRegressor):
@@ -93,7 +91,6 @@ class DaskOptimizedRFRegressor(DaskRegressor[OptimizedRFRegressor], OptimizedRFR
     """
 
     _local = OptimizedRFRegressor
-    _family = FourierFamily
 
 
 class DaskTabularRFClassifier(DaskClassifier[TabularRFClassifier], TabularRFClassifier):
@@ -135,7 +132,6 @@ class DaskTabularRFClassifier(DaskClassifier[TabularRFClassifier], TabularRFClas
     """
 
     _local = TabularRFClassifier
-    _family = TabularFamily
 
 
 class DaskTabularRFRegressor(DaskRegressor[TabularRFRegressor], TabularRFRegressor):
@@ -177,4 +173,3 @@ class DaskTabularRFRegressor(DaskRegressor[TabularRFRegressor], TabularRFRegress
     """
 
     _local = TabularRFRegressor
-    _family = TabularFamily

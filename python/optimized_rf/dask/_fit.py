@@ -1,147 +1,157 @@
-"""A distributed fit from end to end: count, sample, plan, train, calibrate."""
+"""A distributed fit from end to end: count, sample, fit the sample, survey, train, calibrate."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, ClassVar
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import is_classifier
 
 from .. import _core
-from .._base import Validation
-from .._columns import naming_columns
+from .._call import Call
+from .._frame import declared_categories
+from .._predictor import Examples, Validation
 from .._progress import Watcher
 from ._block import Reader
 from ._counts import ClassCounts, count_classes, count_values
+from ._graph import compute, constant
 from ._partitions import Partition, align, cut, partitions
-from ._rounds import run_rounds, sum_statistics
-from ._sample import Sample, draw_sample
+from ._rounds import merge_in_tree, run_rounds, sum_statistics
+from ._sample import Sample, draw_sample, draw_unlabeled
 from ._worker import JobConfig
 
 
-@dataclass(frozen=True)
-class Problem:
-    """A table, once it has been counted and sampled."""
+class Arguments(NamedTuple):
+    """What ``fit`` was given."""
 
-    # The partitions of ``(X, y, sample_weight)``.
-    table: list[Partition]
-    reader: Reader
-    counted: ClassCounts
-    sample: Sample
-    # The validation rows and their targets, if there are any.
-    judges: tuple[Any, _core.Targets] | None
-    random: np.random.Generator
-    watcher: Watcher | None
-
-    def sample_data(self) -> tuple[Any, Any]:
-        """The sample's rows and targets, as the native module takes them."""
-        return self.reader.native(self.sample.rows, self.sample.groups)
+    X: Any
+    y: Any
+    sample_weight: Any
+    groups: Any
+    validation: Validation
+    unlabeled: Any
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A fit to the sample, and how the rounds go on from it."""
+def fit_collections(draft: Any, given: Arguments, watcher: Watcher | None) -> _core.Fit:
+    """The native fit for ``draft``, a plain estimator that knows the columns and gains classes."""
+    categories = declared_categories(getattr(given.X, "_meta", given.X))
+    parameters = draft._read_parameters() | draft._read_column_roles(categories, warn=True)
+    _core.check_parameters(parameters, draft.n_features_in_)
+    call, random = Call(draft, watcher), np.random.default_rng(parameters["seed"])
+    # Dask runs a task on each core already.
+    task_threads = 1 if draft.n_jobs is None else call.threads()
+    if given.y is None or np.isscalar(given.y):
+        raise ValueError(f"This estimator requires y to be passed, but the target y is {given.y!r}")
+    if np.isscalar(given.groups):
+        raise ValueError(f"groups must have a label for each row, got {given.groups!r}")
 
-    pilot: _core.Fit | _core.TabularFit
-    start: _core.Checkpoint
-    n_passes: int
-    # "adam", or for fixed features "sgd" or "ridge".
-    solver: str = "adam"
-    shuffles: bool = True
-
-
-class Family(ABC):
-    """The steps of a fit that depend on the kind of model."""
-
-    # Whether the model reads raw cells, and not only numbers.
-    is_raw: ClassVar[bool]
-    # Refuses a partition's rows and targets, where that takes no model.
-    check: Callable[..., None] | None = None
-    seed: int
-
-    def __init__(self, draft: Any, example: Any, validation: Validation) -> None:
-        """``draft`` is a plain estimator that knows the columns, and ``example`` has their
-        dtypes. A bad parameter is refused here, before any row is read."""
-        self.draft, self.settings, self.validation = draft, draft._read_settings(), validation
-        # Dask runs a task on each core already.
-        self.task_threads = 1 if draft.n_jobs is None else self.settings.threads
-
-    @abstractmethod
-    def fit_sample(self, problem: Problem) -> Any:
-        """The native one-machine fit to the sample."""
-
-    @abstractmethod
-    def plan(self, problem: Problem) -> Plan:
-        """The start, for a table that is larger than its sample."""
-
-    def fit_table(self, problem: Problem) -> Any:
-        """The native fit to a table that is larger than its sample."""
-        plan, counted, sample = self.plan(problem), problem.counted, problem.sample
-        job = partial(JobConfig, problem.reader, counted.shares, self.task_threads)
-        _report(problem.watcher, "training")
-        if plan.solver == "ridge":
-            result = sum_statistics(problem.table, counted, job(), plan.start)
-            history: tuple[int, list[list[float]]] = (1, [])
-        else:
-            # Only Adam's log loss can be corrected for classes that are out of proportion. The
-            # others are topped up in full, as if the sample were the table.
-            is_adam = plan.solver == "adam"
-            n_rows = counted.n_rows if is_adam else len(sample.rows)
-            result, curve = run_rounds(
-                problem.table,
-                counted,
-                job(sample.rows, n_rows, plan.shuffles, is_adam),
-                plan.start,
-                n_passes=plan.n_passes,
-                table_bytes=sample.table_bytes,
-                random=problem.random,
-                report=partial(_report, problem.watcher, "training"),
-            )
-            history = (plan.n_passes, curve.tolist())
-        # Rows of groups that it has learnt would flatter the model, however many there are.
-        is_like_new = sample.groups is None and problem.judges is None
-        return result.finish(
-            plan.pilot,
-            *problem.reader.native(sample.probe),
-            n_rows=counted.n_rows if is_like_new else 0,
-            mean=counted.mean,
-            history=history,
-            threads=self.settings.threads,
-        )
-
-
-def _report(watcher: Watcher | None, stage: str, fraction: float = 0.0) -> None:
-    if watcher is not None:
-        watcher(stage, fraction, None)
-
-
-def fit_attributes(
-    family: Family, X: Any, y: Any, sample_weight: Any, groups: Any, watcher: Watcher | None
-) -> dict[str, Any]:
-    """The fitted attributes for the family's draft."""
-    draft, random = family.draft, np.random.default_rng(family.seed)
-    if y is None or np.isscalar(y):
-        raise ValueError(f"This estimator requires y to be passed, but the target y is {y!r}")
-    if np.isscalar(groups):
-        raise ValueError(f"groups must have a label for each row, got {groups!r}")
-
-    _report(watcher, "counting")
-    pieces = align(cut(X, "X"), {"y": y, "sample_weight": sample_weight, "groups": groups})
+    _report(call, "counting")
+    others = {"y": given.y, "sample_weight": given.sample_weight, "groups": given.groups}
+    pieces = align(cut(given.X, "X"), others)
     targets = partitions(*pieces[1:3])
     if is_classifier(draft):
         counted = count_classes(targets, draft.class_weight)
         draft.classes_ = counted.classes
     else:
-        counted = count_values(targets, family.settings.loss)
-    judges = draft._read_validation(*family.validation)
+        counted = count_values(targets, parameters)
+    validation = draft._read_validation(given.validation)
 
-    _report(watcher, "reading")
-    reader = Reader(draft, family.is_raw, counted.classes, counted.factors)
-    sample = draw_sample(partitions(*pieces), reader, counted, family.check, random)
-    problem = Problem(partitions(*pieces[:3]), reader, counted, sample, judges, random, watcher)
-    with sample.naming_rows(), naming_columns(draft):
-        fit = family.fit_sample if len(sample.rows) == counted.n_rows else family.fit_table
-        attributes: dict[str, Any] = draft._from_native(fit(problem))
-    return attributes if counted.classes is None else attributes | {"classes_": counted.classes}
+    _report(call, "reading")
+    reader = Reader(draft, counted.classes, counted.factors)
+    sample = draw_sample(partitions(*pieces), reader, counted, random)
+    examples = Examples(
+        reader.rows(sample.rows),
+        reader.targets(sample.rows, sample.groups),
+        draw_unlabeled(given.unlabeled, draft, random),
+        validation,
+    )
+    if len(sample.rows) == counted.n_rows:
+        with sample.naming_rows(), call:
+            return _core.Fit.train(examples, parameters, call)
+    table = _SampledTable(partitions(*pieces[:3]), reader, counted, sample, task_threads, random)
+    return table.fit(examples, parameters, call)
+
+
+@dataclass(frozen=True)
+class _SampledTable:
+    """A table that is larger than its sample."""
+
+    # The partitions of ``(X, y, sample_weight)``.
+    partitions: list[Partition]
+    reader: Reader
+    counted: ClassCounts
+    sample: Sample
+    task_threads: int
+    random: np.random.Generator
+
+    def fit(self, examples: Examples, parameters: dict[str, Any], call: Call) -> _core.Fit:
+        """Fits the sample's ``examples``, and goes on from that pilot with all the rows."""
+        counted, sample, reader = self.counted, self.sample, self.reader
+        size = {
+            "n_rows": counted.n_rows,
+            "n_independent": sample.independent_rows(counted.n_rows),
+            "weight_unit": counted.totals.sum() / counted.n_rows,
+        }
+        with sample.naming_rows(), call:
+            pilot = _core.Fit.train_pilot(examples, parameters, size, call)
+        start = _core.Checkpoint(
+            pilot, self._survey(pilot), size, examples.validation is not None, call
+        )
+        _report(call, "training")
+        result, totals = self._train(start, pilot.plan_rounds(size), call)
+        totals["mean"] = counted.mean
+        with call:
+            X, targets = reader.rows(sample.probe), reader.targets(sample.probe)
+            return result.finish(pilot, X, targets, totals, call)
+
+    def _survey(self, pilot: _core.Fit) -> _core.Survey | None:
+        """What the other rows hold that the pilot has no place for, such as further levels."""
+        if not self.reader.is_raw:
+            return None
+        shared = constant(pilot)
+        tasks = [
+            self.partitions[at].apply(_survey, shared, reader=self.reader)
+            for at in self.counted.filled
+        ]
+        survey: _core.Survey = compute([merge_in_tree(tasks, _merge_surveys)])[0]
+        return survey
+
+    def _train(
+        self, start: _core.Checkpoint, plan: dict[str, Any], call: Call
+    ) -> tuple[_core.Checkpoint, dict[str, Any]]:
+        """The last checkpoint, with its passes and its training curve."""
+        counted, sample = self.counted, self.sample
+        job = partial(JobConfig, self.reader, counted.shares.tolist(), self.task_threads)
+        if plan["solver"] == "ridge":
+            result = sum_statistics(self.partitions, counted, job(), start)
+            return result, {"passes": 1, "curve": []}
+        # Only Adam's log loss can be corrected for classes that are out of proportion. The
+        # others are topped up in full, as if the sample were the table.
+        is_adam = plan["solver"] == "adam"
+        n_rows = counted.n_rows if is_adam else len(sample.rows)
+        result, curve = run_rounds(
+            self.partitions,
+            counted,
+            job(sample.rows, n_rows, plan["shuffles"], is_adam),
+            start,
+            n_passes=plan["n_passes"],
+            table_bytes=sample.table_bytes,
+            random=self.random,
+            report=partial(_report, call, "training"),
+        )
+        return result, {"passes": plan["n_passes"], "curve": curve}
+
+
+def _survey(X: Any, y: Any, weights: Any, pilot: _core.Fit, *, reader: Reader) -> _core.Survey:
+    block = reader.read(X, y, weights)
+    with Call(reader.columns, threads=1) as call:
+        return _core.Survey(pilot, reader.rows(block), reader.targets(block), call)
+
+
+def _merge_surveys(*surveys: _core.Survey) -> _core.Survey:
+    return reduce(_core.Survey.merge, surveys)
+
+
+def _report(call: Call, stage: str, fraction: float = 0.0) -> None:
+    if call.watcher is not None:
+        call.watcher(stage, fraction, None)

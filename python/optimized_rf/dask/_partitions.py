@@ -1,6 +1,5 @@
 """From the user's collections to partitions that hold the same rows of each."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +16,8 @@ from narwhals.dependencies import is_pandas_dataframe, is_pandas_series
 from scipy import sparse
 from sklearn.utils import _safe_indexing
 
+from .._core import InputError
+from .._errors import amend, input_error
 from .._targets import as_array
 from ._graph import Lazy, Source, Stored, Task, compute, task, unique
 
@@ -180,9 +181,11 @@ class Partition:
 def _naming_partition(number: int) -> Iterator[None]:
     try:
         yield
+    except InputError as error:
+        amend(error, partition=number)
+        raise
     except ValueError as error:
-        message, count = re.subn(r"first at row \d+", rf"\g<0> of partition {number}", str(error))
-        raise ValueError(message if count else f"{message} (in partition {number})") from None
+        raise input_error(None, str(error), partition=number) from error
 
 
 def _call(number: int, function: Callable[..., Any], *inputs: Any) -> Any:

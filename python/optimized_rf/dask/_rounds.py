@@ -80,7 +80,7 @@ def run_rounds(
     table_bytes: int,
     random: np.random.Generator,
     report: Callable[[float], None],
-) -> tuple[Checkpoint, NDArray[np.float64]]:
+) -> tuple[Checkpoint, list[tuple[float, float]]]:
     """Rounds of local steps and averaging. Returns the last model, and the training curve."""
     filled = counted.filled
     n_groups = -(-len(filled) // max(_LEAST_WIDTH, count_threads()))
@@ -117,10 +117,10 @@ def run_rounds(
     return start, _curve(losses, n_passes)
 
 
-def _curve(losses: list[float | None], n_passes: int) -> NDArray[np.float64]:
+def _curve(losses: list[float | None], n_passes: int) -> list[tuple[float, float]]:
     points = [
         (n_passes * done / len(losses), loss)
         for done, loss in enumerate(losses, start=1)
         if loss is not None
     ]
-    return np.array(points[:: -1 - len(points) // _CURVE_POINTS][::-1]).reshape(-1, 2)
+    return points[:: -1 - len(points) // _CURVE_POINTS][::-1]

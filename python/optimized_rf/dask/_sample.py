@@ -1,7 +1,7 @@
 """The second look at a table: a bounded sample is drawn from all its partitions."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core, _targets
-from .._columns import naming_columns
+from .._call import Call
+from .._errors import about, amend
 from .._input import read_matrix
 from ._block import Block, Reader, native_matrix, stack
 from ._counts import ClassCounts
 from ._graph import compute
-from ._partitions import Partition, length, require_paired
+from ._partitions import Partition, cut, length, partitions, require_paired
 
-# The Fourier classifier's sample is this share of the table, within these numbers of rows.
+# The kernel classifier's sample is this share of the table, within these numbers of rows.
 _SHARE = 1 / 8
 _LEAST_ROWS, _MOST_ROWS = 4096, 32_768
 # A regression and a tabular model lose far more by settings that were chosen on few rows. Their
@@ -55,13 +56,13 @@ class Sample:
         """A context in which an error about a row of the sample gives its place in the table."""
         try:
             yield
-        except _core.ColumnError as error:
+        except _core.InputError as error:
             # The validation rows are whole, so their numbers are right already.
-            if error.row is None or error.problem.startswith("X_val"):
-                raise
-            number, row = self.origins[error.row]
-            place = f"at row {row} of partition {number}"
-            raise ValueError(str(error).replace(f"first at row {error.row}", place)) from None
+            is_sampled = error.argument in ("X", "y") and not hasattr(error, "partition")
+            if is_sampled and error.row is not None:
+                partition, row = self.origins[error.row].tolist()
+                amend(error, partition=partition, row=row)
+            raise
 
 
 def _sample_size(n_rows: int, n_columns: int, *, is_full: bool = False) -> int:
@@ -107,7 +108,6 @@ def _draw_rows(
     *,
     number: int,
     reader: Reader,
-    check: Callable[..., None] | None,
     quotas: NDArray[np.int64],
     n_probes: int,
     seed: int,
@@ -115,10 +115,7 @@ def _draw_rows(
     require_paired(X, groups=groups)
     block, random = reader.read(X, y, sample_weight), np.random.default_rng(seed)
     if len(block):
-        with naming_columns(reader.columns):
-            data = reader.native(block)
-            if check is not None:
-                check(*data)
+        reader.check(block)
     counted, codes = block.weights > 0, reader.codes(block.y)
     picks = [
         _pick(np.flatnonzero(counted & (codes == code)), quotas[code], random)
@@ -138,11 +135,9 @@ def draw_sample(
     table: list[Partition],
     reader: Reader,
     counted: ClassCounts,
-    check: Callable[..., None] | None,
     random: np.random.Generator,
 ) -> Sample:
-    """Reads the partitions of ``(X, y, sample_weight, groups)``, and lets ``check`` refuse their
-    rows and targets. Each returns only its own few rows."""
+    """Reads the partitions of ``(X, y, sample_weight, groups)``. Each returns only a few rows."""
     is_full = reader.is_raw or reader.classes is None
     size = _sample_size(counted.n_rows, reader.columns.n_features_in_, is_full=is_full)
     sizes = _class_sizes(counted.counts.sum(axis=0), size)
@@ -158,7 +153,6 @@ def draw_sample(
             _draw_rows,
             number=partition.number,
             reader=reader,
-            check=check,
             quotas=quotas[partition.number],
             n_probes=n_probes[partition.number],
             seed=random.integers(2**63),
@@ -181,33 +175,24 @@ def draw_sample(
     )
 
 
-def _draw_unlabeled(
-    X: Any, *, columns: Any, settings: _core.Settings, count: int, seed: int
-) -> Any:
-    X = read_matrix(columns, X, "X_unlabeled")
-    no_targets = _core.Targets(values=np.zeros(length(X)))
-    try:
-        with naming_columns(columns):
-            _core.check_partition(native_matrix(X), no_targets, settings)
-    except ValueError as error:
-        raise ValueError(str(error).replace("X has", "X_unlabeled has", 1)) from None
+def _draw_unlabeled(X: Any, *, columns: Any, count: int, seed: int) -> Any:
+    with about(X="X_unlabeled"), Call(columns):
+        X = read_matrix(columns, X)
+        _core.check_finite(native_matrix(X), None)
     return X[_pick(np.arange(length(X)), count, np.random.default_rng(seed))]
 
 
-def draw_unlabeled(
-    table: list[Partition],
-    lengths: list[int],
-    columns: Any,
-    settings: _core.Settings,
-    random: np.random.Generator,
-) -> Any:
-    """A bounded, uniform sample of the partitions of ``X_unlabeled``, or None if it is empty."""
+def draw_unlabeled(X: Any, columns: Any, random: np.random.Generator) -> Any:
+    """A bounded, uniform sample of ``X_unlabeled``, or None if it has no rows."""
+    if X is None:
+        return None
+    pieces = cut(X, "X_unlabeled")
+    table, lengths = partitions(pieces), pieces.measure()
     counts = _allot(lengths, _sample_size(sum(lengths), columns.n_features_in_), random)
     tasks = [
         partition.apply(
             _draw_unlabeled,
             columns=columns,
-            settings=settings,
             count=counts[partition.number],
             seed=random.integers(2**63),
         )

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._call import Call
 from .._core import Checkpoint, top_up
-from ._block import Block, Reader, aligned
+from ._block import Block, Reader
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class JobConfig:
 
     reader: Reader
     # Each class's share of the table's weight, and the threads of one task.
-    shares: NDArray[np.float64]
+    shares: list[float]
     threads: int
     # What fills in the classes or values that a partition lacks, and the rows that it stands for.
     # None for the ridge solver, whose sums are exact in any order.
@@ -44,8 +44,8 @@ class JobConfig:
 
 
 def _topped_up(own: Block, sample: Block, config: JobConfig, seed: int) -> Block:
-    targets = map(config.reader.targets, (own, sample))
-    places, weight = top_up(*targets, n_rows=config.n_rows, seed=seed)
+    targets = config.reader.targets
+    places, weight = top_up(targets(own), targets(sample), config.n_rows, seed)
     if len(places) == 0:
         return own
     block = Block.join([own, replace(sample.take(places), weights=np.full(len(places), weight))])
@@ -72,8 +72,10 @@ def train(
         return Result(start, 0.0, None)
     if config.sample is not None:
         block = _topped_up(block, config.sample, config, seed)
-    shares, data = aligned(config.shares), config.reader.native(block)
-    trained, loss = start.train(*data, span=span, shares=shares, seed=seed, threads=config.threads)
+    reader = config.reader
+    with Call(reader.columns, threads=config.threads) as call:
+        X, targets = reader.rows(block), reader.targets(block)
+        trained, loss = start.train(X, targets, span, config.shares, seed, call)
     return Result(trained, weight, loss)
 
 

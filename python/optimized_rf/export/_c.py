@@ -7,21 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import __version__
+from .._description import Centering, Member, Model, Regression, Softmax, describe
 from ._c_integer import export_integers
 from ._c_source import Source, number, string
 from ._c_tabular import add_column_maps
 from ._c_text import text_problem
-from ._model import (
-    Centering,
-    Member,
-    Model,
-    Regression,
-    Softmax,
-    is_exportable,
-    is_tabular,
-    read_model,
-    unwrap,
-)
+from ._common import is_exportable, unwrap
 from ._precision import columns_problem, split, target_problem, unresolved_columns, warn
 
 # Those of C23, which hold those of C99.
@@ -124,12 +115,12 @@ def to_c(model: Any, name: str = "model", integer: bool = False) -> str:
         )
     if not isinstance(integer, bool | np.bool_):
         raise TypeError(f"integer must be True or False, got {integer!r}")
-    if integer and is_tabular(estimator):
+    final = describe(estimator)
+    if integer and not isinstance(final.encoder, Centering):
         raise ValueError(
-            "integer=True takes a model of numbers, OptimizedRFClassifier or OptimizedRFRegressor, "
+            "integer=True takes a kernel estimator, OptimizedRFClassifier or OptimizedRFRegressor, "
             f"got a {type(estimator).__name__}; a tabular model exports with integer=False"
         )
-    final = read_model(estimator)
     coarse_input = columns_problem(unresolved_columns(final, exact_dates=False))
     coarse_target = target_problem(final)
     if integer:

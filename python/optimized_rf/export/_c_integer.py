@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._core import __version__
+from .._description import Centering, Model, Softmax
 from ._c_source import Source, number, string
 from ._integer import BLOCK, SINES, IntegerModel
 from ._integer_check import agreement_problem, answers, probe_rows, resolution_problem
 from ._integer_input import Quantizer, Ranges
-from ._model import Centering, Model, Softmax
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,11 @@ class IntegerExport:
 
 
 def export_integers(estimator: Any, model: Model, name: str) -> IntegerExport:
-    """For an estimator of numbers, and the ``model`` that was read from it."""
+    """For a kernel estimator, and the ``model`` that was read from it."""
     assert isinstance(model.encoder, Centering)
     (member,), link = model.members, model.link
     ranges = Ranges.of(model.encoder, member.frequencies)
     rows = probe_rows(ranges, model)
-    # First, since the estimator refuses arrays that are damaged.
     expected = answers(estimator, rows)
     intercept, scale = model.intercept.astype(np.float64), 1.0
     if not isinstance(link, Softmax):

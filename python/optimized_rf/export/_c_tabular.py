@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._description import Field, Model
 from ._c_source import Source, characters, lines, number
 from ._c_text import Texts
-from ._model import CLOCK_SECONDS, CYCLES, Field, Model
+from ._common import CLOCK_SECONDS, CYCLES
 from ._text import folded_spellings
 
 # As the templates number them.

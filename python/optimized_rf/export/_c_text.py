@@ -4,8 +4,8 @@ from itertools import accumulate
 
 import numpy as np
 
+from .._description import Model, Text
 from ._c_source import Source, number
-from ._model import Model, Text
 from ._precision import named_columns
 
 # The level function gives an unknown text as minus this, less its score.

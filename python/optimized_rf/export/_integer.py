@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._description import Member
 from ._integer_input import INT16_MAX, Quantizer, Ranges
-from ._model import Member
 
 # The waves that templates/integer_scores.c.in sums at a time, in a Cortex-M's registers.
 BLOCK = 8

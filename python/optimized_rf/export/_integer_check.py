@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
+from .._description import Model, Softmax
 from ._integer import IntegerModel
 from ._integer_input import Ranges
-from ._model import Model, Softmax
 from ._precision import named_columns, phase_rates
 from ._probes import Rows, likely_spreads
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ._model import FLOAT32, Centering
+from .._description import Centering
+from ._common import FLOAT32
 from ._precision import phase_rates, rounded
 
 INT16_MAX = 2**15 - 1

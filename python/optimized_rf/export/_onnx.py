@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+from .._description import Centering, Model, describe
 from ._check import check_pipeline
+from ._common import is_exportable
 from ._graph import Graph
-from ._model import Centering, Model, is_exportable, read_model
 from ._onnx_model import add_outputs, centered, member_scores, nan_unless_finite
 from ._onnx_tabular import tabular_terms, text_problem
 from ._precision import columns_problem, target_problem, unresolved_columns, warn
@@ -71,7 +72,7 @@ def to_onnx(model: Any, X: Any = None, *, float64: bool = True) -> "ModelProto":
             "model must be one of optimized-rf's classifiers or regressors, or a Pipeline that "
             f"ends in one, got {type(steps[-1] if steps else model).__name__}"
         )
-    final, converter = read_model(steps[-1]), Converter(graph)
+    final, converter = describe(steps[-1]), Converter(graph)
     if isinstance(final.encoder, Centering):
         terms = _numeric_terms(converter, steps, final, final.encoder)
         unresolved = converter.unresolved

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._description import Centering, Member, Model, Regression, Softmax
 from ._graph import ACROSS, Graph
-from ._model import Centering, Member, Model, Regression, Softmax
 from ._precision import rounded
 from ._text import label_text
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._description import Column, Field, Model
+from ._common import CLOCK_SECONDS, CYCLES, SECONDS_PER_DAY
 from ._graph import ACROSS, Graph
-from ._model import CLOCK_SECONDS, CYCLES, SECONDS_PER_DAY, Column, Field, Model
 from ._onnx_model import member_scores, nan_unless_finite
 from ._precision import named_columns, rounded
 from ._text import label_text, spellings

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._columns import column_label
-from ._model import CLOCK_SECONDS, FLOAT32, Centering, Field, Model, Regression
+from .._description import Centering, Field, Model, Regression
+from ._common import CLOCK_SECONDS, FLOAT32
 
 # The phase, in radians, that one float32 step of a column may turn. A step may move a score, or
 # a prediction in units of its scale, as far.

@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn.compose import ColumnTransformer
 
 from .._sampler import OptimizedRFSampler
-from ._model import is_exportable
+from ._common import is_exportable
 from ._precision import phase_rates, rounded
 from ._steps import branches, flatten, input_reader
 

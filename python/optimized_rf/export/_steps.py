@@ -24,10 +24,11 @@ from sklearn.preprocessing import (
 )
 from sklearn.utils.validation import check_is_fitted
 
+from .._description import Centering
 from .._optional import require
 from .._sampler import OptimizedRFSampler
+from ._common import unwrap
 from ._graph import ACROSS, OPSETS, Graph
-from ._model import Centering, unwrap
 from ._onnx_model import centered, nan_unless_finite, waves
 from ._precision import Origin
 

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import Predictor
 from .._columns import fitted_names
-from .._fourier import FourierEstimator
+from .._families import KernelEstimator
 from .._optional import require
+from .._predictor import Predictor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LONGEST_NAME = 40
 _WANTED: dict[type, str] = {
     Predictor: "one of optimized-rf's classifiers or regressors",
-    FourierEstimator: "an OptimizedRFClassifier, OptimizedRFRegressor or OptimizedRFSampler",
+    KernelEstimator: "an OptimizedRFClassifier, OptimizedRFRegressor or OptimizedRFSampler",
 }
 
 
@@ -48,7 +48,7 @@ def check_estimator(estimator: Any, kind: type) -> None:
     if not isinstance(estimator, kind):
         if isinstance(estimator, Predictor):
             reason = "a tabular model's kernel is on learned coordinates, not on its columns"
-        elif isinstance(estimator, FourierEstimator):
+        elif isinstance(estimator, KernelEstimator):
             reason = "a sampler is not trained, and predicts nothing"
         else:
             reason = "from a pipeline or a search, pass that step and its own input"

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.stats import rankdata
 from sklearn.base import is_classifier
 
-from .._base import Predictor
 from .._parameters import count
-from .._tasks import LOG_LINKED
+from .._predictor import Predictor
 from ._common import LITERAL, Display, check_estimator, column_names, printable
 from ._sample import Sample
 
@@ -189,14 +188,13 @@ def _choose(estimator: Any, values: NDArray[np.float64], target: Any) -> tuple[A
         usual = 1 if len(choices) == 2 else np.bincount(values.sum(axis=1).argmax(axis=1)).argmax()
         name = "score of"
     else:
-        loss = estimator._trained.loss
-        is_log = loss.to_parameters()["loss"] in LOG_LINKED
-        name = "log of the prediction" if is_log else "prediction"
+        fit = estimator._fitted
+        name = "log of the prediction" if fit.link == "log" else "prediction"
         if values.ndim == 2:
             if target is not None:
                 raise ValueError(f"target is for classes and lists of quantiles, got {target!r}")
             return values, name
-        choices, name = loss.levels, "quantile"
+        choices, name = fit.levels, "quantile"
         usual = len(choices) // 2
     if target is not None and target not in choices:
         raise ValueError(f"target must be one of {choices}, got {target!r}")

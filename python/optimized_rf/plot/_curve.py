@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Predictor
+from .._predictor import Predictor
 from ._common import Display, check_estimator
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class TrainingCurveDisplay(Display):
                 'in one step; fit with solver="sgd" to get one'
             )
         passes, losses = estimator.training_curve_.T
-        return cls(passes, losses, loss_name=estimator._trained.loss_name).plot(ax, **kwargs)
+        return cls(passes, losses, loss_name=estimator._fitted.loss_name).plot(ax, **kwargs)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "TrainingCurveDisplay":
         """Draw the curve.

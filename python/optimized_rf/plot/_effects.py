@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.base import is_classifier
 
-from .._base import Predictor
-from .._fourier import FourierEstimator
-from .._frame import read_table
+from .._call import Call
+from .._description import Centering, Field, describe
 from .._optional import require
 from .._parameters import count
+from .._predictor import Predictor
 from ._common import LITERAL, answers, check_estimator, column_names, find_column, printable
 from ._sample import Sample
 
@@ -266,7 +266,7 @@ def _curves(estimator: Any, target: Any) -> list[int]:
     if not is_classifier(estimator):
         if target is not None:
             raise ValueError(f"target is for classifiers, and a regressor got {target!r}")
-        return list(range(len(estimator._trained.loss.levels))) or [0]
+        return list(range(len(estimator._fitted.levels))) or [0]
     classes = estimator.classes_.tolist()
     if target is None:
         return [1] if len(classes) == 2 else list(range(len(classes)))
@@ -287,17 +287,16 @@ class _Grid:
 
 
 def _grids(estimator: Any, sample: Sample, columns: list[int], limit: int | None) -> list[_Grid]:
-    if isinstance(estimator, FourierEstimator):
+    encoder = describe(estimator).encoder
+    if isinstance(encoder, Centering):
         rows = sample.numbers()[:, columns]
         return list(map(_number_grid, (rows.toarray() if sparse.issparse(rows) else rows).T))
     # Names the columns that do not fit, before any is replaced.
     answers(estimator, sample.rows)
+    seen = estimator._fitted.read_fields(estimator._read_rows(sample.rows).data, Call(estimator))
     # A date's first field is its trend.
-    described = estimator._describe()["fields"]
-    fields = {field["column"]: field for field in reversed(described)}
-    cells = estimator._trained.read_fields(read_table(estimator, sample.rows, reset=False).data)
-    seen = dict(zip(reversed([field["column"] for field in described]), cells[::-1], strict=True))
-    return [_field_grid(fields[column], seen[column], limit) for column in columns]
+    firsts = [[field.column for field in encoder].index(column) for column in columns]
+    return [_field_grid(encoder[first], seen[first], limit) for first in firsts]
 
 
 def _number_grid(values: NDArray[np.float64], has_gaps: bool = False) -> _Grid:
@@ -307,17 +306,17 @@ def _number_grid(values: NDArray[np.float64], has_gaps: bool = False) -> _Grid:
     return _Grid(points, points[:, None], has_gaps)
 
 
-def _field_grid(field: dict[str, Any], seen: NDArray[np.float64], limit: int | None) -> _Grid:
+def _field_grid(field: Field, seen: NDArray[np.float64], limit: int | None) -> _Grid:
     """A tabular model knows its levels, and its knots are quantiles. The sample has ``seen``."""
-    if field["kind"] == "category":
-        levels = np.array(field["levels"][:limit], dtype=object)
+    if field.kind == "category":
+        levels = np.array(field.levels[:limit], dtype=object)
         # Codes go in their own order, and words stay with the commonest first.
         with suppress(ValueError):
             levels = levels[np.argsort(levels.astype(np.float64))]
-        return _Grid(levels, levels[:, None], bool(np.isnan(seen).any()), len(field["levels"]))
-    knots = field["knots"]
-    grid = _number_grid(knots, 0 < len(knots) <= field["missing"])
-    if field["kind"] == "number":
+        return _Grid(levels, levels[:, None], bool(np.isnan(seen).any()), len(field.levels))
+    knots = field.knots
+    grid = _number_grid(knots, 0 < len(knots) <= field.missing)
+    if field.kind == "number":
         return grid
     # In a long period, a date stands for the hours and weekdays around it, which would otherwise
     # make the curve jump.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fourier import FourierEstimator
+from .._families import KernelEstimator
 from ..theory import degrees_of_freedom
 from ._common import Display, check_estimator
 from ._sample import Sample
@@ -66,7 +66,7 @@ class DegreesOfFreedomDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: FourierEstimator,
+        estimator: KernelEstimator,
         X: Any,
         *,
         alphas: ArrayLike | None = None,
@@ -95,7 +95,7 @@ class DegreesOfFreedomDisplay(Display):
         -------
         display : DegreesOfFreedomDisplay
         """
-        check_estimator(estimator, FourierEstimator)
+        check_estimator(estimator, KernelEstimator)
         rows = Sample(estimator, X, max_samples, random_state).numbers()
         if alphas is None:
             alphas = estimator.alpha_ * np.logspace(-3, 3, 13)

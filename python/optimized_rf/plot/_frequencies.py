@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fourier import FourierEstimator
+from .._families import KernelEstimator
 from ._common import LITERAL, Display, check_estimator, column_names, find_column, printable
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class FrequencyDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: FourierEstimator,
+        estimator: KernelEstimator,
         *,
         feature: int | str | None = None,
         ax: "Axes | None" = None,
@@ -71,7 +71,7 @@ class FrequencyDisplay(Display):
         -------
         display : FrequencyDisplay
         """
-        check_estimator(estimator, FourierEstimator)
+        check_estimator(estimator, KernelEstimator)
         names, shown, name = column_names(estimator), estimator.gamma_ > 0, None
         if feature is not None:
             column = find_column(feature, estimator)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 
-from .._base import Predictor
-from .._fourier import FourierEstimator
+from .._call import Call
 from .._parameters import count
-from ._common import LITERAL, Display, answers, check_estimator, column_names, printable
+from .._predictor import Predictor
+from ._common import LITERAL, Display, check_estimator, column_names, printable
 from ._sample import Sample
 
 if TYPE_CHECKING:
@@ -89,7 +89,9 @@ class RelevanceDisplay(Display):
         display : RelevanceDisplay
         """
         check_estimator(estimator, Predictor)
-        relevance = _measure(estimator, Sample(estimator, X, max_samples, random_state))
+        table = estimator._read_rows(Sample(estimator, X, max_samples, random_state).rows)
+        with Call(estimator) as call:
+            relevance = estimator._fitted.relevance(table.data, call)
         quantity = "probability" if is_classifier(estimator) else "prediction"
         display = cls(relevance, column_names(estimator), quantity=quantity)
         return display.plot(ax, max_features=max_features, **kwargs)
@@ -123,15 +125,3 @@ class RelevanceDisplay(Display):
         if len(shown) < len(self.relevance):
             ax.set_title(f"The top {len(shown)} of {len(self.relevance):,} columns", size="medium")
         return self
-
-
-def _measure(estimator: Any, sample: Sample) -> NDArray[np.float64]:
-    """The relevance of each column, as each row takes the value of the row before it."""
-    if isinstance(estimator, FourierEstimator):
-        # One column only shifts its phases, so it need not predict again for each.
-        return np.asarray(estimator._relevance(sample.rows))
-    before, relevance = answers(estimator, sample.rows), np.zeros(estimator.n_features_in_)
-    for column in range(len(relevance)):
-        change = answers(estimator, sample.rolled(column)) - before
-        relevance[column] = np.abs(change).sum(axis=1).mean()
-    return np.asarray(relevance / (2 if is_classifier(estimator) else before.shape[1]))

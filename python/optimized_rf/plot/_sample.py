@@ -68,16 +68,6 @@ class Sample:
         matrix = read_matrix(self._estimator, self.rows)
         return check_array(matrix, accept_sparse="csr", dtype=np.float64, input_name="X")
 
-    def rolled(self, column: int) -> Any:
-        """The rows, each with the value that the row before it has in ``column``."""
-        rows, order = self._rows, np.roll(np.arange(self.n_rows), 1)
-        if isinstance(rows, nw.DataFrame):
-            return rows.with_columns(rows[:, column][order]).to_native()
-        if hasattr(rows, "iloc"):
-            return self.changed(column, rows.iloc[order, column].array)
-        values = rows[:, [column]].toarray().ravel() if sparse.issparse(rows) else rows[:, column]
-        return self.changed(column, values[order])
-
     def changed(self, column: int, values: NDArray[Any]) -> Any:
         """The rows with ``values`` in ``column``, which may be of another type than it was."""
         rows = self._rows
