@@ -21,6 +21,7 @@ mod limits;
 mod linalg;
 mod model;
 mod objective;
+mod packed;
 mod paper;
 mod parameters;
 #[cfg(feature = "python")]
@@ -30,7 +31,7 @@ mod random;
 mod sampling;
 mod search;
 mod simd;
-// mod storage;
+mod storage;
 mod train;
 mod validation;
 
@@ -45,14 +46,4 @@ pub use model::Model;
 pub use ndarray;
 pub use objective::Loss;
 pub use parameters::{Family, Parameters, Sampler, Solver};
-// pub use storage::{Estimator, Label, SavedModel};
-mod storage {
-    // STUB
-    pub const FORMAT_VERSION: u32 = 4; // STUB
-    pub fn to_bytes<T>(_: &T) -> crate::Result<Vec<u8>> {
-        Err(crate::Error::damaged("not yet"))
-    } // STUB
-    pub fn from_bytes<T>(_: &[u8]) -> crate::Result<T> {
-        Err(crate::Error::damaged("not yet"))
-    } // STUB
-} // STUB
+pub use storage::{Estimator, Label, SavedModel};

@@ -1,5 +1,7 @@
 //! What the user may set. `None` always means chosen from the data.
 
+use serde::{Deserialize, Serialize};
+
 use crate::encode::Gamma;
 use crate::error::{Result, require, require_positive};
 use crate::limits;
@@ -7,7 +9,7 @@ use crate::objective::Loss;
 use crate::quantum::Simulator;
 
 /// Where the frequencies come from.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Sampler {
     /// Exact draws from the optimized distribution.
@@ -19,7 +21,7 @@ pub enum Sampler {
 }
 
 /// How the coefficients of fixed features are fitted.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Solver {
     /// The paper's Algorithm 1.
@@ -29,7 +31,7 @@ pub enum Solver {
 }
 
 /// The two kinds of model. Each is an encoder, and a recipe for the search.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Family {
     /// One Fourier expansion of columns of numbers.
@@ -39,8 +41,9 @@ pub enum Family {
 }
 
 /// A fit's settings. Start from [`Default`] or [`tabular`](Self::tabular), which tune themselves.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[serde(default)]
 pub struct Parameters {
     /// The kind of model.
     pub family: Family,

@@ -1,11 +1,13 @@
 //! Raw rows that outlive their batch: copies of the cells, with the targets and the weights.
 
 use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Cell, Column, Frame, Rows, Targets};
 use crate::context::Context;
 use crate::error::Result;
+use crate::packed;
 
 /// The kinds of stored cell. A gap is a number, NaN. The value of text, and of an integer that
 /// f64 cannot hold, is the number of its spelling.
@@ -58,24 +60,34 @@ impl Frame<'_> {
 
 /// A bounded store of rows. A row that comes again in a later batch only adds its weight, so
 /// several passes over a table leave the table.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct KeptRows {
     pub n_columns: usize,
     /// Whether every batch was a matrix.
     pub is_matrix: bool,
     /// The cells that are not zero, laid out like a sparse matrix.
+    #[serde(with = "packed")]
     pub starts: Vec<i64>,
+    #[serde(with = "packed")]
     pub columns: Vec<i32>,
+    #[serde(with = "packed")]
     pub kinds: Vec<u8>,
+    #[serde(with = "packed")]
     pub values: Vec<f64>,
     /// The spellings end to end, and where each starts.
+    #[serde(with = "packed")]
     pub text: Vec<u8>,
+    #[serde(with = "packed")]
     pub text_starts: Vec<u64>,
     /// For each row: its class's number or its value, its weight, and its sightings.
+    #[serde(with = "packed")]
     pub targets: Vec<f64>,
+    #[serde(with = "packed")]
     pub weights: Vec<f64>,
+    #[serde(with = "packed")]
     pub sightings: Vec<u32>,
     /// Each row's hash. They are never stored, and [`add`](Self::add) works out any that it lacks.
+    #[serde(skip)]
     pub fingerprints: Vec<u64>,
 }
 

@@ -1,6 +1,9 @@
 //! Telling whether a stream brings new rows or repeats itself, in constant memory.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Frame, Targets};
+use crate::packed;
 
 /// The hashes that are kept.
 const KEPT_HASHES: usize = 512;
@@ -9,9 +12,10 @@ const HORIZON: f64 = 16.0;
 
 /// The smallest hashes of the rows so far. They are a uniform sample, which a row either joins
 /// each time that it comes or never does.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct SeenRows {
     /// Increasing.
+    #[serde(with = "packed")]
     pub hashes: Vec<u64>,
     /// The share of the latest rows that an earlier batch had.
     pub repeated: f64,

@@ -3,8 +3,11 @@
 //! Fourier features are periodic, so a far value would give its row arbitrary phases. Read as
 //! its column's edge, it acts as a large value does and leaves the other columns their say.
 
+use serde::{Deserialize, Serialize};
+
 use super::Substitution;
 use super::column_stats::ColumnStats;
+use crate::packed;
 
 /// A far value lies this many times as far from the centre as any ordinary one on its side,
 /// and at least this many scales. Nearer ones keep the model's plain formula.
@@ -18,11 +21,15 @@ const SEPARATION: f64 = 1.5;
 
 /// In each column, a value below `low` is read as `low_edge`, and one above `high` as
 /// `high_edge`. A column with no bounds has the least and greatest finite numbers.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Bounds {
+    #[serde(with = "packed")]
     pub low: Vec<f64>,
+    #[serde(with = "packed")]
     pub high: Vec<f64>,
+    #[serde(with = "packed")]
     pub low_edge: Vec<f64>,
+    #[serde(with = "packed")]
     pub high_edge: Vec<f64>,
 }
 

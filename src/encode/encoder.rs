@@ -5,12 +5,14 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::{ColumnReport, Grid, PositionEncoder, Scales};
 use crate::data::{Frame, Schema};
 use crate::error::{Error, Result};
 
 /// How a model reads rows. Only this folder, and the stored format, tell the two ways apart.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Encoder {
     /// Numbers alone, whose inputs are z itself.
     Affine(Scales),

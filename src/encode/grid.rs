@@ -3,6 +3,9 @@
 //! A value's *position* is a fractional row number. A number's is interpolated between the
 //! knots, and flat beyond the last; a category's is its level's row.
 
+use serde::{Deserialize, Serialize};
+
+use crate::packed;
 use crate::simd;
 
 /// Knots closer than this, for their size and for the column's spread, differ by rounding alone.
@@ -13,17 +16,20 @@ const DISCRETE_FACTOR: usize = 4;
 const DISCRETE_REPEATS: usize = 8;
 
 /// The rows of one field's tables.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Grid {
     /// Increasing. A category has none.
+    #[serde(with = "packed")]
     pub knots: Vec<f64>,
     pub n_slots: usize,
     /// The position of a gap: a last row of its own where the training rows had gaps, and
     /// otherwise that of a typical value.
     pub missing: f32,
     /// Whether the field holds only rounding error. It then has one knot, and never gains more.
+    #[serde(default, skip_serializing_if = "packed::is_default")]
     pub is_noise: bool,
     /// 1 where the scores may only rise along the knots, −1 where they may only fall, and else 0.
+    #[serde(default, skip_serializing_if = "packed::is_default")]
     pub sign: i8,
 }
 

@@ -5,12 +5,14 @@ use std::collections::BTreeMap;
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
+use serde::{Deserialize, Serialize};
 
 use super::positions::Scan;
 use super::{Encoder, Grid, Maps, PositionEncoder, Scales, Source};
 use crate::context::Context;
 use crate::data::{Arrivals, FieldKind, Frame};
 use crate::error::Result;
+use crate::packed;
 use crate::random::{Generator, Seed};
 
 /// A field gets a slot for gaps once it has had this many, and knots past an end once this many
@@ -33,15 +35,17 @@ const LEVEL_ROWS: f32 = 50.0;
 const FEW_LEVELS: f32 = 8.0;
 
 /// A field's values that have no slot of their own.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Outside {
+    #[serde(default, skip_serializing_if = "Vec::is_empty", with = "packed")]
     pub below: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty", with = "packed")]
     pub above: Vec<f64>,
     pub gaps: usize,
 }
 
 /// What some rows have that an encoder has no place for.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Novelty {
     pub levels: Arrivals,
     /// In order of field.

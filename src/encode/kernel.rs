@@ -2,6 +2,8 @@
 //!
 //! Scales give a family of kernels: one shape, at any *sharpness*, which multiplies every γⱼ.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Bounds, Encoder, FeatureStats, Scales, relative_spreads};
 use crate::context::Context;
 use crate::data::Population;
@@ -13,7 +15,7 @@ use crate::random::Seed;
 const VANISHED: f64 = 4.0;
 
 /// The bandwidths γⱼ of the kernel exp(−Σⱼ γⱼ (xⱼ − x′ⱼ)²).
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Gamma {
     /// 1 / (columns · the variance of all values), as in scikit-learn's SVC.

@@ -1,13 +1,17 @@
 //! A lookup table for each field, on that field's [`Grid`].
 
+use serde::{Deserialize, Serialize};
+
 use super::Grid;
+use crate::packed;
 use crate::simd::{Quad, Sparse, Strip, Tables};
 
 /// The fields' tables. A field of width zero has none.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Maps {
     pub widths: Vec<u32>,
     /// Each field's table in turn, with a row for each slot of its grid.
+    #[serde(with = "packed")]
     pub values: Vec<f32>,
 }
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Block, Grid};
 use crate::context::Context;
 use crate::data::{self, DatePart, Field, FieldKind, Reader, Schema};
@@ -27,7 +29,7 @@ const SPARSE_FIELDS: usize = 256;
 const BLOCK_ROWS: usize = 128;
 
 /// A table's schema, and a grid for each of its fields.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PositionEncoder {
     pub schema: Schema,
     pub grids: Vec<Grid>,

@@ -1,20 +1,26 @@
 //! Rows of numbers as training reads them: z = (x − center) / scale.
 
+use serde::{Deserialize, Serialize};
+
 use super::block::Block;
 use super::bounds::Bounds;
 use super::centering::{Centering, for_each_outside, merge, repeated, shifted_columns};
 use super::substitution::Sentinel;
 use crate::cached::Cached;
 use crate::data::Rows;
+use crate::packed;
 use crate::simd;
 
 /// An affine map of each column.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Scales {
+    #[serde(with = "packed")]
     pub center: Vec<f64>,
     /// 1 / scale, and 0 for a column that is not read.
+    #[serde(with = "packed")]
     pub gain: Vec<f64>,
     /// Each column's variance in z, which outliers do not set.
+    #[serde(with = "packed")]
     pub variances: Vec<f64>,
     /// In order of column.
     pub sentinels: Vec<Sentinel>,
@@ -25,6 +31,7 @@ pub(crate) struct Scales {
     pub filled: f64,
     /// The raw γⱼ that the user gave.
     pub given: Option<Vec<f64>>,
+    #[serde(skip)]
     pub centering: Cached<Centering>,
 }
 

@@ -1,7 +1,9 @@
 //! Values that a model reads as others: sentinels in training, and ranges in prediction.
 
+use serde::{Deserialize, Serialize};
+
 /// A column's sentinel, and the z that training sees instead.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sentinel {
     pub column: usize,
     pub value: f64,

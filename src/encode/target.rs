@@ -1,5 +1,7 @@
 //! A regression's target in standard units, so that one set of rates suits every table.
 
+use serde::{Deserialize, Serialize};
+
 use super::column_stats::ColumnStats;
 use crate::data::Targets;
 
@@ -9,7 +11,7 @@ const SAMPLE_ROWS: usize = 1 << 14;
 const FARTHEST: f64 = 1e15;
 
 /// Training sees (y − offset) / scale. The default leaves a class's number as it is.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct TargetScale {
     pub offset: f64,
     /// Zero while every target has equalled the offset.

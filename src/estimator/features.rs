@@ -1,11 +1,14 @@
 //! Drawing features alone, for a linear model of the caller's own.
 
+use serde::{Deserialize, Serialize};
+
 use super::Draws;
 use crate::context::Context;
 use crate::data::{Population, Rows};
 use crate::encode::{Centering, Scales};
 use crate::error::{Error, Result, require};
 use crate::model;
+use crate::packed;
 use crate::parameters::Parameters;
 use crate::random::Seed;
 use crate::sampling::{Alpha, Drawing, Sample};
@@ -16,10 +19,11 @@ const COUNT: usize = 100;
 const LEAST_ALPHA: f64 = 1e-8;
 
 /// Random Fourier features, and what they were drawn for.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Features {
     pub(crate) centering: Centering,
     /// For each column in turn, its part of every frequency, in cycles per unit of the input.
+    #[serde(with = "packed")]
     pub(crate) frequencies: Vec<f32>,
     pub(crate) draws: Draws,
 }

@@ -1,6 +1,7 @@
 //! A fitted model, how it came about, and what it needs to learn more.
 
 use ndarray::Array3;
+use serde::{Deserialize, Serialize};
 
 use super::{Members, Optimizer, State};
 use crate::context::Context;
@@ -9,9 +10,10 @@ use crate::encode::{Background, Scales, Source};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::objective::Total;
+use crate::packed;
 use crate::parameters::Parameters;
 use crate::sampling::Origin;
-use crate::search::Trial;
+use crate::search::{Trial, trial_table};
 
 /// The importances come from about this many inputs, within these numbers of rows. A sparse column
 /// shows only in the rows that have it, so such a table gets more.
@@ -19,7 +21,7 @@ const IMPORTANCE_VALUES: usize = 1 << 13;
 const IMPORTANCE_ROWS: std::ops::RangeInclusive<usize> = 32..=512;
 
 /// A fitted classifier or regressor of either family.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Fit {
     /// All that prediction needs.
     pub model: Model,
@@ -30,14 +32,17 @@ pub struct Fit {
 }
 
 /// What users are told of a fit.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Report {
     /// Passes over the data, or batches.
     pub passes: usize,
     /// Passes so far, and the training rows' mean loss.
+    #[serde(with = "packed")]
     pub curve: Vec<[f64; 2]>,
+    #[serde(with = "trial_table")]
     pub trials: Vec<Trial>,
     /// Each column's share of the effect on the scores. They sum to 1, unless none is read.
+    #[serde(with = "packed")]
     pub importances: Vec<f64>,
     /// These two are for a model without maps. The radius binds only fixed features.
     pub draws: Option<Draws>,
@@ -45,13 +50,15 @@ pub(crate) struct Report {
 }
 
 /// What frequencies of the raw columns were drawn for.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Draws {
     /// The bandwidth of each column.
+    #[serde(with = "packed")]
     pub gamma: Vec<f64>,
     /// λ.
     pub alpha: f64,
     /// Each frequency's density relative to the kernel's spectrum.
+    #[serde(with = "packed")]
     pub leverage: Vec<f64>,
     /// d(λ).
     pub degrees_of_freedom: f64,

@@ -1,5 +1,7 @@
 //! What a model needs, besides itself, to learn from more rows.
 
+use serde::{Deserialize, Serialize};
+
 use super::WarmUp;
 use super::prepare::Counts;
 use crate::context::Context;
@@ -12,7 +14,7 @@ use crate::paper::{LeastSquares, SgdState, Statistics};
 use crate::train::{MemberRecord, MemberState, Weights};
 
 /// The loss, the units and the optimiser that trained a model.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct State {
     pub objective: Objective,
     pub scale: TargetScale,
@@ -37,7 +39,7 @@ pub(crate) struct State {
 }
 
 /// Where the optimiser stands. The paper's two solvers leave their weights to the model.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Optimizer {
     Adam(Members),
     Sgd(SgdState),
@@ -45,7 +47,7 @@ pub(crate) enum Optimizer {
 }
 
 /// Where the members stand.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Members {
     /// They are the model's own, and need only a few numbers more.
     Fitted(Vec<MemberRecord>),
@@ -53,7 +55,7 @@ pub(crate) enum Members {
 }
 
 /// What a stream remembers of its batches.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Stream {
     /// The steps that its rate has fallen with.
     pub steps: usize,

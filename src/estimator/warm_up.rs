@@ -3,6 +3,8 @@
 //! A first batch cannot tell what the columns hold, nor how large and flexible a model the stream
 //! deserves. So the model is fitted afresh to all the rows so far, each time that they double.
 
+use serde::{Deserialize, Serialize};
+
 use crate::context::Context;
 use crate::data::{Examples, KeptRows, Subset, Targets};
 use crate::error::Result;
@@ -13,7 +15,7 @@ const LEAST_GROWTH: f64 = 1.02;
 const REPEATING_SHARE: f64 = 0.01;
 
 /// A stream's first rows.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct WarmUp {
     pub rows: KeptRows,
     /// The rows that have come since the latest fit, repeats included.

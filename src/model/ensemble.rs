@@ -8,21 +8,26 @@
 //!
 //! A kernel model has one member, which has no maps: its z is the inputs themselves.
 
+use serde::{Deserialize, Serialize};
+
 use crate::data::FieldKind;
 use crate::encode::{Encoder, Grid, Maps, SlotCounts};
+use crate::packed;
 
 /// The unknown level is believed once it has had this many rows, or this share of them.
 const UNKNOWN_ROWS: f64 = 8.0;
 const UNKNOWN_SHARE: f64 = 0.05;
 
 /// A Fourier expansion, behind any maps of its own.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Member {
     pub maps: Option<Maps>,
     pub n_components: usize,
     /// For each coordinate of z in turn, its part of every frequency, in cycles.
+    #[serde(with = "packed")]
     pub frequencies: Vec<f32>,
     /// For each score in turn, a (cosine, sine) pair for each frequency.
+    #[serde(with = "packed")]
     pub coefficients: Vec<f32>,
 }
 
@@ -57,11 +62,12 @@ impl Member {
 }
 
 /// Members whose scores are summed. Their weights are folded into their coefficients.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Ensemble {
     pub members: Vec<Member>,
     /// Each table has a column for each score, or none.
     pub additive: Maps,
+    #[serde(with = "packed")]
     pub intercept: Vec<f32>,
 }
 

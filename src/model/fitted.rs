@@ -1,5 +1,7 @@
 //! The fitted model, and prediction.
 
+use serde::{Deserialize, Serialize};
+
 use super::scorer::BLOCK_ROWS;
 use super::{Buffers, Ensemble, Member, Scorer};
 use crate::cached::Cached;
@@ -19,7 +21,7 @@ const CELL_WORK: usize = 512;
 
 /// A classifier or a regressor. It takes [`Rows`](crate::Rows) of numbers, or for a tabular model
 /// any [`Frame`].
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Model {
     pub(crate) encoder: Encoder,
     /// Of prediction's inputs; see [`Encoder::fold`].
@@ -27,6 +29,7 @@ pub struct Model {
     pub(crate) link: Link,
     /// A regression's predictions are held within these.
     pub(crate) bounds: Option<[f64; 2]>,
+    #[serde(skip)]
     pub(crate) scorer: Cached<Scorer>,
 }
 

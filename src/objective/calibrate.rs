@@ -1,5 +1,7 @@
 //! Calibration on held-out rows: a classifier's temperature, and the level of each quantile.
 
+use serde::{Deserialize, Serialize};
+
 use super::classes::logits;
 use super::{Scored, n_classes, probability};
 
@@ -109,7 +111,7 @@ pub(super) fn misses(scored: &Scored, levels: &[f64]) -> Vec<f32> {
 }
 
 /// What a stream knows of its temperature, besides the value.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Calibration {
     /// The log loss's curvature over the latest rows: how firmly the temperature is known.
     pub certainty: f64,

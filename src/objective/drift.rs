@@ -4,6 +4,8 @@
 //! Where the level jumps, the offset jumps with it, and takes the predictions along. The scale
 //! widens at once, and narrows after many narrow rows, so that one wild batch is forgotten.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Formula, Loss, Objective};
 use crate::data::Targets;
 use crate::encode::TargetScale;
@@ -24,7 +26,7 @@ const MEMORY: f64 = 2000.0;
 const MOST_JUMPS: f64 = 2.5;
 
 /// What a stream remembers of its latest targets.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct TargetDrift {
     /// Those that have not been judged yet.
     pub waiting: Vec<f64>,

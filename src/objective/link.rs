@@ -1,9 +1,11 @@
 //! From a model's scores to its answers.
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::{Error, Result};
 
 /// The function that turns scores into probabilities or values.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Link {
     /// The probabilities are softmax(scores / temperature).
     Softmax { temperature: f64 },

@@ -2,6 +2,8 @@
 //!
 //! Scores and targets are in standard units here; see [`Loss::target_scale`].
 
+use serde::{Deserialize, Serialize};
+
 use crate::data::Targets;
 use crate::encode::TargetScale;
 use crate::error::{Diagnostic, Result, require};
@@ -16,7 +18,7 @@ pub(super) const FARTHEST_LOG: f32 = 30.0;
 const MOST_LEVELS: usize = 1000;
 
 /// What a regressor minimises, and so what it estimates.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Loss {
     /// The mean.

@@ -21,6 +21,8 @@ mod total;
 pub(crate) use calibrate::Calibration;
 pub(crate) use drift::TargetDrift;
 pub(crate) use link::Link;
+use serde::{Deserialize, Serialize};
+
 use loss::Formula;
 pub use loss::Loss;
 pub(crate) use score::{Gain, Score};
@@ -33,7 +35,7 @@ use crate::error::{Error, Result, require};
 use crate::simd::Matrix;
 
 /// What training minimises.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Objective {
     /// The log loss of softmax(scores).
     Classes {

@@ -1,10 +1,12 @@
 //! The objective that both solvers minimise.
 
+use serde::{Deserialize, Serialize};
+
 use crate::parameters::Parameters;
 use crate::train::Problem;
 
 /// The mean squared error plus `penalty` times ‖a‖², over the ball ‖a‖ ≤ `radius`.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct LeastSquares {
     /// μ = λ·M·q_min.
     pub penalty: f64,

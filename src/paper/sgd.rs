@@ -10,12 +10,15 @@
 //! and the result is the mean of aᵗ for t = ⌊N/2⌋+1 … N. With more than two classes, each is
 //! fitted so against the rest.
 
+use serde::{Deserialize, Serialize};
+
 use super::LeastSquares;
 use crate::context::Context;
 use crate::encode::{Feed, Table};
 use crate::error::{Result, require_memory};
 use crate::model;
 use crate::objective::Objective;
+use crate::packed;
 use crate::sampling::Frequencies;
 use crate::simd::{self, Matrix};
 use crate::train::{Passes, Weights};
@@ -38,7 +41,7 @@ struct Descent {
 ///
 /// A stream has no known last step. There, each time that the step count doubles, the earlier
 /// sum is dropped, so the mean covers between a half and three quarters of all steps.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Window {
     pub steps: u64,
     pub start: u64,
@@ -58,7 +61,7 @@ impl Window {
 }
 
 /// Where a run of Algorithm 1 stands, as it is stored.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct SgdState {
     pub least_squares: LeastSquares,
     pub window: Window,
@@ -68,10 +71,13 @@ pub(crate) struct SgdState {
 
 /// One score's iterate, and its sums over the two parts of the window. Each holds a
 /// (cosine, sine) pair for each frequency, and then the intercept.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Iterate {
+    #[serde(with = "packed")]
     pub values: Vec<f64>,
+    #[serde(with = "packed")]
     pub earlier_sum: Vec<f64>,
+    #[serde(with = "packed")]
     pub later_sum: Vec<f64>,
 }
 

@@ -12,7 +12,7 @@ mod frame;
 mod parameters;
 mod pickle;
 mod quantum;
-//STUB mod saved;
+mod saved;
 mod schema;
 mod theory;
 
@@ -35,7 +35,7 @@ mod _core {
     #[pymodule_export]
     use super::quantum::{estimate, qasm, simulate};
     #[pymodule_export]
-    use super::schema::read_fields as _unused; //STUB
+    use super::saved::{PySavedModel, load, save};
     #[pymodule_export]
     use super::schema::read_fields;
     #[pymodule_export]

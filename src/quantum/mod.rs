@@ -58,7 +58,7 @@ const MAX_BITS: usize = 64;
 const MIN_PRECISION: f64 = 1e-10;
 
 /// The settings of the simulated circuit.
-#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Simulator {
     /// The qubits that hold one coordinate. `None` chooses them from the kernel and the data.
     pub bits: Option<usize>,

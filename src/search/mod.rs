@@ -12,6 +12,7 @@ mod race;
 mod recipe;
 mod rounds;
 mod trial;
+pub(crate) mod trial_table;
 
 pub(crate) use candidate::{Candidate, Shape};
 pub(crate) use factory::{Factory, Trained};

@@ -1,9 +1,12 @@
 //! What users see of a search.
 
+use serde::{Deserialize, Serialize};
+
 /// What a member's maps are.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum MapKind {
     /// It has none, as a kernel model does not.
+    #[default]
     None,
     /// One fixed curve for each number and fixed embeddings, each coordinate with a learned gain.
     Fixed,

@@ -30,7 +30,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<u8>> {
     let length = file.metadata().map_or(length, |metadata| metadata.len());
     (&file).take(PREFIX_BYTES as u64).read_to_end(&mut bytes).map_err(&failure)?;
     check_prefix(&bytes, length)?;
-    // The bytes, their tree and the model are in memory together.
+    // The bytes, a plain form of the arrays and the model are in memory together.
     let needed = usize::try_from(length).unwrap_or(usize::MAX).saturating_mul(3);
     require_memory("the stored model", "the model's size", needed)?;
     (&file).read_to_end(&mut bytes).map_err(&failure)?;

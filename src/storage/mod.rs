@@ -1,17 +1,14 @@
-//! The stored format: one file with a JSON header, binary arrays and a checksum, and no code.
+//! The stored format: one file of MessagePack with a version and a checksum, and no code.
 //!
-//! Any type that derives serde's traits is stored compactly: it becomes a tree
-//! whose lists of numbers are packed, and the container writes those as they lie in memory.
+//! A type is stored by serde's derives, so **the names of its fields and variants are the format**.
+//! docs/storage.md says how to change them.
 
+mod compact;
 mod container;
-mod deserialize;
 mod file;
-mod format;
 mod saved;
-mod serialize;
 #[cfg(test)]
 mod tests;
-mod value;
 
 #[cfg(feature = "python")]
 pub(crate) use container::{FORMAT_VERSION, from_bytes, to_bytes};

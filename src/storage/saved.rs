@@ -7,13 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::container::{from_bytes, to_bytes};
 use super::file;
-use super::value::Value;
 use crate::context::Context;
 use crate::data::Examples;
 use crate::error::{Error, Result, require};
-use crate::estimator::{BatchReport, Features, Fit, TabularFit};
-use crate::model::FeatureMap;
-use crate::parameters::{Parameters, TabularParameters};
+use crate::estimator::{BatchReport, Features, Fit};
+use crate::parameters::{Family, Parameters};
 
 /// A fitted estimator, with the parameters that it was given.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -30,9 +28,9 @@ pub enum Estimator {
     /// Python's `TabularRFClassifier` or `TabularRFRegressor`.
     Tabular {
         /// What the user set.
-        parameters: TabularParameters,
-        /// The model.
-        fit: TabularFit,
+        parameters: Parameters,
+        /// The model, and its training state.
+        fit: Fit,
     },
     /// Python's `OptimizedRFSampler`.
     Sampler {
@@ -47,47 +45,33 @@ impl Estimator {
     /// The number of columns that it reads.
     pub fn n_columns(&self) -> usize {
         match self {
-            Self::Fourier { fit, .. } => fit.model.feature_map().center().len(),
-            Self::Tabular { fit, .. } => fit.model.n_columns(),
-            Self::Sampler { features, .. } => features.map.center().len(),
+            Self::Fourier { fit, .. } | Self::Tabular { fit, .. } => fit.model.n_columns(),
+            Self::Sampler { features, .. } => features.n_columns(),
         }
     }
 
     /// The number of classes, which is 0 for all but a classifier.
     pub fn n_classes(&self) -> usize {
         match self {
-            Self::Fourier { fit, .. } => fit.model.n_classes(),
-            Self::Tabular { fit, .. } => fit.model.n_classes(),
+            Self::Fourier { fit, .. } | Self::Tabular { fit, .. } => fit.model.n_classes(),
             Self::Sampler { .. } => 0,
         }
     }
 
     fn validate(&self) -> Result<()> {
-        match self {
-            Self::Fourier { fit, .. } => {
-                validate_draws(fit.model.feature_map(), &fit.gamma, &fit.leverage)?;
-                let mut terms = fit.model.coefficients().iter().chain(fit.model.intercept());
-                require_intact(terms.all(|term| term.is_finite()), "it holds NaN or infinity")?;
-                fit.state.validate(&fit.model)
-            }
-            Self::Tabular { fit, .. } => fit.validate(),
-            Self::Sampler { features, .. } => {
-                validate_draws(&features.map, &features.gamma, &features.leverage)
-            }
-        }
+        let (parameters, fit, family) = match self {
+            Self::Fourier { parameters, fit } => (parameters, fit, Family::Kernel),
+            Self::Tabular { parameters, fit } => (parameters, fit, Family::Tabular),
+            Self::Sampler { features, .. } => return features.validate(),
+        };
+        let is_alike = [parameters.family, fit.parameters.family] == [family; 2];
+        require_intact(is_alike, "its parameters or its fit are of another family")?;
+        fit.validate()
     }
 }
 
 fn require_intact(holds: bool, otherwise: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::damaged(otherwise)) }
-}
-
-fn validate_draws(map: &FeatureMap, gamma: &[f64], leverage: &[f64]) -> Result<()> {
-    let fits = gamma.len() == map.center().len() && leverage.len() == map.n_components();
-    require_intact(fits, "its gamma or its leverage does not match its frequencies")?;
-    let is_finite = map.center().iter().chain(leverage).all(|x| x.is_finite())
-        && map.frequencies().iter().all(|v| v.is_finite());
-    require_intact(is_finite, "it holds NaN or infinity")
 }
 
 /// What a class is called. A label of any other type in Python, such as a date, comes as text.
@@ -137,10 +121,10 @@ pub struct SavedModel {
     pub(crate) estimator: Estimator,
     pub(crate) columns: Option<Vec<String>>,
     pub(crate) labels: Vec<Label>,
-    /// Python's class and its exact parameters, which Rust keeps without reading them.
-    pub(crate) python_estimator: Option<Value>,
+    /// Python's class and its exact parameters, as JSON that Rust keeps without reading it.
+    pub(crate) python_estimator: Option<String>,
     /// Likewise, the labels with their exact types.
-    pub(crate) python_labels: Option<Value>,
+    pub(crate) python_labels: Option<String>,
 }
 
 impl SavedModel {
@@ -185,10 +169,10 @@ impl SavedModel {
     /// Takes one pass over a batch, as [`Parameters::partial_fit`] does.
     pub fn partial_fit(&mut self, examples: &Examples, context: &Context) -> Result<BatchReport> {
         match &mut self.estimator {
-            Estimator::Fourier { parameters, fit } => {
+            Estimator::Fourier { parameters, fit } | Estimator::Tabular { parameters, fit } => {
                 parameters.partial_fit(fit, examples, context)
             }
-            _ => Err(Error::Invalid("only a Fourier model learns from `Examples`".into())),
+            Estimator::Sampler { .. } => Err(Error::Invalid("a sampler takes no batches".into())),
         }
     }
 

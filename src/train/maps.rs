@@ -1,6 +1,7 @@
 //! A member's column maps in training: the source of the Adam trainer's batches.
 
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::monotone::SlopeTerm;
 use super::tables::{TableConfig, TableTrainer};
@@ -16,7 +17,7 @@ const GAIN_DECAY: f32 = 3e-4;
 const LEAST_GAIN: f32 = 0.01;
 
 /// How a member's maps learn.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct MapConfig {
     /// The maps that lead to z, and those that lead straight to the scores.
     pub inputs: TableConfig,

@@ -1,12 +1,15 @@
 //! A member between runs: as the search compares it, as it is stored, and as it travels between
 //! workers. A member without maps has empty ones here.
 
+use serde::{Deserialize, Serialize};
+
 use super::adam::{AdamConfig, Whitening};
 use super::maps::MapMoments;
 use super::weights::approach;
 use super::{MapConfig, TableConfig, Weights, monotone};
 use crate::encode::{Encoder, Grid, Growth, Maps};
 use crate::model::{Ensemble, Member};
+use crate::packed;
 use crate::random::Seed;
 use crate::sampling::Frequencies;
 
@@ -14,47 +17,53 @@ use crate::sampling::Frequencies;
 const MOST_ADDITIVE_OUTPUTS: usize = 16;
 
 /// How a member trains.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct MemberConfig {
     pub adam: AdamConfig,
+    #[serde(default, skip_serializing_if = "packed::is_default")]
     pub maps: MapConfig,
 }
 
 /// What a fitted ensemble no longer shows of one member, and training it further needs.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct MemberRecord {
     pub config: MemberConfig,
     /// The fields whose maps keep their shape, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub frozen: Vec<u32>,
     /// Empty where the gains do not learn, and are all 1.
+    #[serde(default, skip_serializing_if = "Vec::is_empty", with = "packed")]
     pub gains: Vec<f32>,
     pub intercept: Vec<f32>,
     /// Only a distributed fit's pilot keeps this, since it is large.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub whitening: Option<Whitening>,
 }
 
 /// All that a member learns.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct MemberWeights {
     pub fourier: Weights,
     /// Without the gains, of which each of their coordinates has one.
     pub inputs: Maps,
+    #[serde(with = "packed")]
     pub gains: Vec<f32>,
     pub additive: Maps,
 }
 
 /// The running mean and mean square of a member's gradient.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct MemberMoments {
     pub mean: Weights,
     pub square: Weights,
+    #[serde(with = "packed::each")]
     pub maps: MapMoments,
     /// The steps since they were zero.
     pub steps: usize,
 }
 
 /// Where a member's training stands.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct MemberState {
     pub config: MemberConfig,
     pub frozen: Vec<u32>,

@@ -3,6 +3,8 @@
 //! A curve moves along its smoothed gradient, so neighbouring knots move together, and an
 //! embedding along its plain gradient. Both decay towards where they started.
 
+use serde::{Deserialize, Serialize};
+
 use crate::encode::Grid;
 use crate::simd::{self, Adam, Cells, Matrix, Quad, Smoother, TableStep, Tables};
 
@@ -18,7 +20,7 @@ const FINE_RANGE: f32 = 0.022;
 const CODE_KNOTS: f32 = 8.0;
 
 /// How a set of tables learns. A rate of zero leaves those tables as they are.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct TableConfig {
     pub curve_rate: f32,
     pub level_rate: f32,

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
 
 use super::levels::{self, UNKNOWN};
 use super::{ColumnKind, FieldKind, Schema, TEXT_LEVEL_BYTES, text};
@@ -16,7 +17,7 @@ use crate::limits;
 const ROW: u32 = 8;
 
 /// One unknown level of one field.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Arrival {
     pub field: usize,
     pub level: String,
@@ -26,7 +27,8 @@ pub(crate) struct Arrival {
 }
 
 /// Unknown levels, oldest first.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(transparent)]
 pub(crate) struct Arrivals {
     pub waiting: Vec<Arrival>,
 }

@@ -1,12 +1,14 @@
 //! What a column held in the training rows, and how a cell of it reads as a quantity.
 
+use serde::{Deserialize, Serialize};
+
 use super::date_format::DateFormat;
 use super::number_format::NumberFormat;
 use super::text;
 use crate::data::frame::Cell;
 
 /// What a column held in the training rows.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) enum ColumnKind {
     Number,
     /// Nothing but 0 and 1, as booleans give. Words for yes and no then read as those.
@@ -26,7 +28,7 @@ pub(crate) enum ColumnKind {
 }
 
 /// What a column of dates was like.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct DateColumn {
     /// The unusual words that stood among them.
     pub gaps: Vec<String>,

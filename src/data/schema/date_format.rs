@@ -1,5 +1,7 @@
 //! How a column writes its dates, and deciding that from its cells.
 
+use serde::{Deserialize, Serialize};
+
 use super::strays::Strays;
 use super::written_date::{DateOrder, WrittenDate};
 
@@ -13,7 +15,7 @@ const LEAST_UNLIKE_CODES: usize = 8;
 const DAYS_IN_A_MONTH: u32 = 28;
 
 /// How a column writes its dates.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct DateFormat {
     /// `None` where no training cell needed one. A cell is then read only if it has one reading.
     pub order: Option<DateOrder>,

@@ -1,6 +1,7 @@
 //! What a model sees of a date.
 
 use chrono::{Datelike, NaiveDate};
+use serde::{Deserialize, Serialize};
 
 const HOUR: f64 = 3600.0;
 const DAY: f64 = 24.0 * HOUR;
@@ -12,7 +13,7 @@ const CALENDAR_DAYS: i64 = 146_097;
 const EPOCH: i32 = 719_163;
 
 /// A number derived from an instant, in UTC.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum DatePart {
     /// Seconds since 1970.
     Trend,

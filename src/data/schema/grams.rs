@@ -5,6 +5,9 @@
 use std::sync::OnceLock;
 
 use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::packed;
 
 /// Only this many of a cell's characters are read.
 pub(crate) const MOST_CHARACTERS: usize = 2000;
@@ -54,16 +57,20 @@ pub(crate) fn for_each_gram(text: &str, mut visit: impl FnMut(u32)) {
 
 /// Linear functions of a text's n-grams: score k is Σ weightₖ / √(Σ rarity²), over every occurrence
 /// of a known one.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct TextModel {
     pub column: usize,
     /// Increasing.
+    #[serde(with = "packed")]
     pub hashes: Vec<u32>,
     /// Each n-gram's inverse document frequency.
+    #[serde(with = "packed")]
     pub rarities: Vec<f32>,
     /// For each n-gram in turn, its weight in every score.
+    #[serde(with = "packed")]
     pub weights: Vec<f32>,
     /// Each hash's place, worked out on first use.
+    #[serde(skip)]
     pub places: OnceLock<HashMap<u32, u32>>,
 }
 

@@ -30,6 +30,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) use arrivals::Arrivals;
 pub(crate) use column::{ColumnKind, DateColumn};
 pub(crate) use dates::DatePart;
@@ -51,13 +53,13 @@ const TEXT_LEVEL_BYTES: usize = 256;
 const ALL_TEXT_LEVEL_BYTES: usize = 100_000;
 
 /// One number that the model reads from each row.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Field {
     pub column: usize,
     pub kind: FieldKind,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) enum FieldKind {
     Number,
     /// Reads as 0 for an unknown level, and otherwise as one more than its place in `levels`.
@@ -100,7 +102,7 @@ pub(crate) struct Lookup {
 }
 
 /// The fields of a table, as learnt from its training rows.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Schema {
     pub columns: Vec<ColumnKind>,
     /// In order of column; every column has at least one.
@@ -109,6 +111,7 @@ pub(crate) struct Schema {
     /// Whether a category reads a word that is not among its levels by its meaning: "NA" as a
     /// missing value, and "Y" as its level "Yes". Otherwise such a word is the unknown level.
     pub reads_synonyms: bool,
+    #[serde(skip)]
     pub lookup: OnceLock<Lookup>,
 }
 

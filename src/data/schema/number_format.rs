@@ -1,11 +1,13 @@
 //! How a column writes its numbers.
 
+use serde::{Deserialize, Serialize};
+
 use super::amount::{Amount, DecimalMark};
 use super::strays::{MANY_VALUES, Strays};
 use super::{clock, text};
 
 /// What the marks among a column's digits mean.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Notation {
     /// As a program prints them. Another form is read only if it has one reading.
     #[default]
@@ -21,7 +23,7 @@ pub(crate) enum Notation {
 }
 
 /// How a column writes its numbers.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct NumberFormat {
     pub notation: Notation,
     /// As [`Amount::unit`] spells it. A cell may leave it out, but may not have another.

@@ -1,6 +1,7 @@
 //! One cell's date, with every day that it could mean. Its column's format chooses among them.
 
 use chrono::{Datelike, NaiveDate, NaiveTime, Weekday};
+use serde::{Deserialize, Serialize};
 
 use super::calendar_words;
 use super::clock::Clock;
@@ -14,7 +15,7 @@ const USUAL_YEARS: std::ops::Range<i32> = 1900..2100;
 const UNITS: [char; 6] = ['年', '月', '日', '년', '월', '일'];
 
 /// The order of a date's parts, where nothing in the cell tells them apart.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum DateOrder {
     Dmy,
     Mdy,

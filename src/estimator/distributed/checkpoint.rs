@@ -1,5 +1,7 @@
 //! A model in training, as it travels between workers.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Survey, TableSize};
 use crate::context::Context;
 use crate::data::{self, Frame, Subset, Targets};
@@ -41,7 +43,7 @@ pub(crate) struct Totals {
 }
 
 /// Where training stands: all that travels between workers.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Checkpoint {
     encoder: Encoder,
     /// Fixed features, in z. Adam's members are in the state, and not here too.

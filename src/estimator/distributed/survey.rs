@@ -1,5 +1,7 @@
 //! One look at every partition, before any round.
 
+use serde::{Deserialize, Serialize};
+
 use crate::context::Context;
 use crate::data::{DatePart, FieldKind, Frame, Subset, Targets};
 use crate::encode::Novelty;
@@ -12,7 +14,7 @@ use crate::limits;
 use crate::objective::{Loss, Total};
 
 /// What some partitions hold that a model of the sample has no place for.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Survey {
     pub(super) novelty: Novelty,
     /// The range of a regression's targets.

@@ -1,12 +1,14 @@
 //! The trainer's settings, and how its rates change over a run.
 
+use serde::{Deserialize, Serialize};
+
 use crate::simd::Adam;
 
 /// No batch is larger.
 const LARGEST_BATCH: usize = 1 << 12;
 
 /// How to train. A stored model keeps these numbers, so that it goes on learning as it began.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct AdamConfig {
     /// Rows in a step: 32, 64 or 128.
     pub batch: usize,

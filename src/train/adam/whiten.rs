@@ -6,6 +6,7 @@
 //! the frequencies and leaves no trace in the model.
 
 use faer::{Mat, Side};
+use serde::{Deserialize, Serialize};
 
 use crate::encode::{Block, Encoder};
 use crate::linalg;
@@ -17,7 +18,7 @@ const FLOOR: f64 = 0.01;
 /// Outliers are clipped here, or they would set the covariance.
 const FARTHEST: f32 = 5.0;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Whitening {
     /// The symmetric map and its inverse, padded.
     pub map: Matrix,
