@@ -1,8 +1,10 @@
-//! How much each field moves the scores, when it takes the previous row's value.
+//! How much each field, or each column with all its fields, moves the scores when it takes the previous row's value.
 //!
 //! Only the field's own coordinates of z then change, so the phases are corrected rather than
 //! worked out again. That takes time in proportion to the non-zeros, where predicting again for
 //! each field would multiply that by their number.
+
+use std::ops::Range;
 
 use super::scorer::PackedMember;
 use super::{Buffers, Ensemble, Model, Scorer};
@@ -58,6 +60,32 @@ fn swaps(inputs: &Block, omitted: &[f32]) -> Vec<Vec<Swap>> {
     swaps
 }
 
+/// The swaps of some neighbouring `fields`, which are made together.
+struct JointSwaps<'a> {
+    fields: Range<usize>,
+    /// Those in which any of the fields changes, in order.
+    rows: Vec<usize>,
+    by_field: &'a [Vec<Swap>],
+}
+
+impl<'a> JointSwaps<'a> {
+    fn new(fields: Range<usize>, by_field: &'a [Vec<Swap>]) -> Self {
+        let mut rows = Vec::from_iter(by_field[fields.clone()].iter().flatten().map(|own| own.row));
+        rows.sort_unstable();
+        rows.dedup();
+        Self { fields, rows, by_field }
+    }
+
+    /// Visits each swap with its field, and with its row's place in `rows`.
+    fn for_each(&self, mut visit: impl FnMut(&Swap, usize, usize)) {
+        for field in self.fields.clone() {
+            for swap in &self.by_field[field] {
+                visit(swap, field, self.rows.partition_point(|&row| row < swap.row));
+            }
+        }
+    }
+}
+
 /// What one member made of the rows before any swap.
 struct Baseline<'a> {
     member: PackedMember,
@@ -68,33 +96,38 @@ struct Baseline<'a> {
 }
 
 impl Baseline<'_> {
-    /// Adds to the `scores` of each of the `swaps` of `field` the change in this member's.
-    fn add_changes(&self, field: usize, swaps: &[Swap], buffers: &mut Buffers, scores: &mut [f32]) {
-        let map = self.maps.get(field);
-        let coordinates = map.map_or(field..field + 1, |map| map.first..map.first + map.width);
+    /// The coordinates of z that `field` gives.
+    fn coordinates(&self, field: usize) -> Range<usize> {
+        self.maps.get(field).map_or(field..field + 1, |map| map.first..map.first + map.width)
+    }
+
+    /// Adds to the `scores` of each of the rows of `swaps` the change in this member's.
+    fn add_changes(&self, swaps: &JointSwaps, buffers: &mut Buffers, scores: &mut [f32]) {
+        let first = self.coordinates(swaps.fields.start).start;
+        let coordinates = first..self.coordinates(swaps.fields.end - 1).end;
         if coordinates.is_empty() {
             return;
         }
         let steps = &mut buffers.z.dense;
-        steps.reshape(swaps.len(), coordinates.len());
-        for (row, swap) in steps.rows_mut().zip(swaps) {
-            match map {
-                Some(map) => {
-                    row.iter_mut().zip(swap.steps(map)).for_each(|(out, step)| *out = step)
-                }
-                None => row[0] = swap.to - swap.from,
+        steps.reshape(swaps.rows.len(), coordinates.len());
+        steps.values_mut().fill(0.0);
+        swaps.for_each(|swap, field, place| {
+            let own = &mut steps.row_mut(place)[self.coordinates(field).start - first..];
+            match self.maps.get(field) {
+                Some(map) => own.iter_mut().zip(swap.steps(map)).for_each(|(out, step)| *out = step),
+                None => own[0] = swap.to - swap.from,
             }
-        }
+        });
         let frequencies = self.member.frequencies.view().slice(coordinates);
         simd::product(steps.view(), frequencies, &mut buffers.phases);
-        for (row, swap) in buffers.phases.rows_mut().zip(swaps) {
-            simd::descend(row, 0.0, -1.0, self.phases.row(swap.row));
+        for (phases, &row) in buffers.phases.rows_mut().zip(&swaps.rows) {
+            simd::descend(phases, 0.0, -1.0, self.phases.row(row));
         }
         let outputs = self.member.scores(buffers).rows().zip(self.scores.rows());
         for (output, (after, before)) in outputs.enumerate() {
             let own = scores[output..].iter_mut().step_by(self.scores.height());
-            for (score, (after, swap)) in own.zip(after.iter().zip(swaps)) {
-                *score += after - before[swap.row];
+            for (score, (after, &row)) in own.zip(after.iter().zip(&swaps.rows)) {
+                *score += after - before[row];
             }
         }
     }
@@ -106,6 +139,20 @@ impl Ensemble {
         &self,
         encoder: &Encoder,
         inputs: &Block,
+        measure: Measure,
+        effects: &mut [Effect],
+        context: &Context,
+    ) -> Result<()> {
+        let fields = Vec::from_iter((0..effects.len()).map(|field| field..field + 1));
+        self.add_joint_effects(encoder, inputs, &fields, measure, effects, context)
+    }
+
+    /// The same for each of `groups`, whose fields are swapped together.
+    fn add_joint_effects(
+        &self,
+        encoder: &Encoder,
+        inputs: &Block,
+        groups: &[Range<usize>],
         measure: Measure,
         effects: &mut [Effect],
         context: &Context,
@@ -123,28 +170,32 @@ impl Ensemble {
         })?;
         let mut before = vec![0.0; height * n_outputs];
         Scorer::new(self, encoder).score(inputs, &mut Buffers::default(), &mut before);
-        let before = |swap: &Swap| &before[swap.row * n_outputs..][..n_outputs];
+        let before = |row: usize| &before[row * n_outputs..][..n_outputs];
         let additive = Vec::from_iter(self.additive.fields(grids));
         let swaps = swaps(inputs, &encoder.omitted_inputs());
 
-        let group = effects.len().div_ceil(16);
-        context.map(effects.chunks_mut(group).enumerate(), |(index, effects)| {
+        let per_task = effects.len().div_ceil(16);
+        context.map(effects.chunks_mut(per_task).zip(groups.chunks(per_task)), |(effects, groups)| {
             let (mut buffers, mut after) = (Buffers::default(), Vec::new());
-            let fields = (index * group..).zip(effects);
-            for (field, effect) in fields.filter(|(field, _)| !swaps[*field].is_empty()) {
+            for (effect, fields) in effects.iter_mut().zip(groups) {
                 context.check()?;
-                let swaps = &swaps[field];
-                after.clear();
-                after.extend(swaps.iter().flat_map(before));
-                for own in &baselines {
-                    own.add_changes(field, swaps, &mut buffers, &mut after);
+                let swaps = JointSwaps::new(fields.clone(), &swaps);
+                if swaps.rows.is_empty() {
+                    continue;
                 }
-                for (swap, after) in swaps.iter().zip(after.chunks_exact_mut(n_outputs)) {
-                    if let Some(map) = additive.get(field) {
-                        after.iter_mut().zip(swap.steps(map)).for_each(|(own, step)| *own += step);
-                    }
+                after.clear();
+                after.extend(swaps.rows.iter().flat_map(|&row| before(row)));
+                for own in &baselines {
+                    own.add_changes(&swaps, &mut buffers, &mut after);
+                }
+                swaps.for_each(|swap, field, place| {
+                    let steps = additive.get(field).into_iter().flat_map(|map| swap.steps(map));
+                    let scores = after[place * n_outputs..].iter_mut();
+                    scores.zip(steps).for_each(|(score, step)| *score += step);
+                });
+                for (&row, after) in swaps.rows.iter().zip(after.chunks_exact(n_outputs)) {
                     // A row so far out that its phases overflow shows nothing.
-                    let value = measure(swap.row, before(swap), after);
+                    let value = measure(row, before(row), after);
                     let value = if value.is_finite() { value } else { 0.0 };
                     effect.sum += value;
                     effect.squares += value * value;
@@ -171,15 +222,14 @@ impl Model {
         context: &Context,
     ) -> Result<Vec<f64>> {
         let (encoder, ensemble) = (&self.encoder, self.unfolded());
-        let (mut effects, mut inputs) =
-            (vec![Effect::default(); encoder.n_fields()], Block::default());
+        let columns = encoder.columns();
+        let (mut effects, mut inputs) = (vec![Effect::default(); columns.len()], Block::default());
         for (index, block) in ids.chunks(BLOCK_ROWS).enumerate() {
             let previous = ids[(index * BLOCK_ROWS + ids.len() - 1) % ids.len()];
             source.load_for_training(&[&[previous], block].concat(), &mut inputs)?;
-            ensemble.add_swap_effects(encoder, &inputs, measure, &mut effects, context)?;
+            ensemble.add_joint_effects(encoder, &inputs, &columns, measure, &mut effects, context)?;
         }
-        let mean = |field: usize| effects[field].sum / ids.len().max(1) as f64;
-        Ok(encoder.columns().into_iter().map(|fields| fields.map(mean).sum()).collect())
+        Ok(effects.iter().map(|effect| effect.sum / ids.len().max(1) as f64).collect())
     }
 
     /// Each column's share of the change in the scores of the rows `ids`, which are in a random
@@ -192,9 +242,10 @@ impl Model {
     ) -> Result<Vec<f64>> {
         let source = Source::new(&self.encoder, frame)?;
         let mut effects = self.column_effects(&source, ids, &change_in_scores, context)?;
+        let least = if effects.iter().any(|&effect| effect > 0.0) { 0.0 } else { 1.0 };
         for (effect, mut fields) in effects.iter_mut().zip(self.encoder.columns()) {
             let is_read = fields.any(|field| self.reads(field));
-            *effect = if is_read { *effect + f64::MIN_POSITIVE } else { 0.0 };
+            *effect = if is_read { *effect + least } else { 0.0 };
         }
         let total = effects.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         Ok(effects.iter().map(|effect| effect / total).collect())

@@ -23,7 +23,7 @@ pub(super) struct Problem {
 impl Problem {
     /// Describes `rows` rows whose columns span `extents`, in raw units.
     pub fn of_extents(rows: usize, extents: &[f64], gamma: &[f64], alpha: f64) -> Result<Self> {
-        require(rows > 0, "the number of rows", "at least 1", rows)?;
+        require(rows > 0, "n_samples", "at least 1", rows)?;
         let count = extents.len();
         require(count > 0, "the number of columns", "at least 1", count)?;
         require(gamma.len() == count, "the length of gamma", count, gamma.len())?;
