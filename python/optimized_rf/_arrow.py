@@ -45,9 +45,9 @@ def is_from_pandas(dtype: Any) -> bool:
 
 
 def to_pandas(array: Any) -> Any:
-    """Periods or intervals as pandas' own array, or as objects where there are gaps."""
+    """Periods or intervals as pandas' own array, or as objects where some are missing."""
     if array.null_count:
-        # pandas would cast a gap among intervals of integers to an integer.
+        # pandas would cast a missing value among intervals of integers to an integer.
         objects = np.full(len(array), None)
         objects[np.asarray(array.is_valid())] = to_pandas(array.drop_null()).astype(object)
         return objects

@@ -95,13 +95,13 @@ class OptimizedRFClassifier(Classifier, KernelPredictor):
         One entry for each candidate that was tried, ready for ``pandas.DataFrame``: its
         settings (``refined``, ``n_components``, ``n_columns``, ``gamma_factor``, ``alpha``,
         ``decay``, ``hard_margin``, ``whitened``, ``n_iter``), its held-out ``accuracy`` and
-        ``brier_score``, and whether it was ``chosen``.
+        ``brier_score``, and whether it was ``chosen``. It has the tabular estimators' columns too.
     training_curve_ : ndarray of shape (n_points, 2)
         The passes of the final run so far, and the log loss while training, or for fixed
         features the squared error. After
         ``partial_fit``, the calls so far. The ridge solver has no points.
     feature_importances_ : ndarray of shape (n_features_in_,)
-        Each column's share in the probabilities. The shares sum to 1.
+        Each column's share in the scores. The shares sum to 1.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features_in_,)

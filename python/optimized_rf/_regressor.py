@@ -100,12 +100,13 @@ class OptimizedRFRegressor(Regressor, KernelPredictor):
         settings (``refined``, ``n_components``, ``n_columns``, ``gamma_factor``, ``alpha``,
         ``decay``, ``whitened``, ``n_iter``), its held-out ``r2``, ``rmse`` and standardised
         ``squared_error``, and whether it was ``chosen``. Other losses have ``d2`` with their own
-        ``deviance``, ``absolute_error`` or ``pinball_loss``.
+        ``deviance``, ``absolute_error`` or ``pinball_loss``. It has the tabular estimators'
+        columns too.
     training_curve_ : ndarray of shape (n_points, 2)
         The passes of the final run so far, and the standardised target's mean loss
         while training. After ``partial_fit``, the calls so far. The ridge solver has no points.
     feature_importances_ : ndarray of shape (n_features_in_,)
-        Each column's share in the predictions. The shares sum to 1.
+        Each column's share in the scores. The shares sum to 1.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features_in_,)

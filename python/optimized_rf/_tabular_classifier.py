@@ -70,7 +70,7 @@ class TabularRFClassifier(Classifier, TabularPredictor):
         One entry for each candidate that was tried, ready for ``pandas.DataFrame``: its
         settings (``maps``, ``flexibility``, ``n_components``, ``n_fields``, ``n_iter``), its
         held-out ``accuracy`` and ``log_loss``, its ``n_members`` in the model, and whether it
-        was ``chosen`` for any.
+        was ``chosen`` for any. It has the kernel estimators' columns too.
     training_curve_ : ndarray of shape (n_points, 2)
         The first member's passes so far, and its log loss while training.
     n_features_in_ : int

@@ -76,7 +76,7 @@ class TabularRFRegressor(Regressor, TabularPredictor):
         settings (``maps``, ``flexibility``, ``n_components``, ``n_fields``, ``n_iter``), its
         held-out ``r2`` and ``rmse``, its ``n_members`` in the model, and whether it was
         ``chosen`` for any. Other losses have ``d2`` with their own ``deviance``,
-        ``absolute_error`` or ``pinball_loss``.
+        ``absolute_error`` or ``pinball_loss``. It has the kernel estimators' columns too.
     training_curve_ : ndarray of shape (n_points, 2)
         The first member's passes so far, and its mean loss in standard units while training.
     n_features_in_ : int

@@ -151,7 +151,7 @@ def read_groups(groups: Any, n_rows: int) -> NDArray[np.uint32] | None:
         raise ValueError(f"groups must have the shape ({n_rows},), got ({len(labels)},)")
     if isinstance(labels, np.ndarray) and labels.dtype.kind in "biufmMUS":
         distinct, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
-        has_gaps = bool((distinct != distinct).any())
+        has_missing = bool((distinct != distinct).any())
         codes = firsts.argsort().argsort().astype(np.uint32)[places]
     else:
         seen: dict[Any, int] = {}
@@ -159,8 +159,8 @@ def read_groups(groups: Any, n_rows: int) -> NDArray[np.uint32] | None:
             codes = np.fromiter((seen.setdefault(x, len(seen)) for x in labels), np.uint32, n_rows)
         except TypeError as error:
             raise ValueError(f"groups must be hashable labels: {error}") from None
-        has_gaps = any(map(is_missing, seen))
-    if has_gaps:
+        has_missing = any(map(is_missing, seen))
+    if has_missing:
         row = next(row for row, label in enumerate(labels) if is_missing(label))
         raise input_error("groups", "has a missing label", row=row, advice="give it a group")
     return codes

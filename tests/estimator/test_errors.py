@@ -197,3 +197,23 @@ def test_a_damaged_sparse_matrix_is_refused(part):
     getattr(rows, part)[2] = 10**6
     with pytest.raises(ValueError, match="damaged sparse matrix"):
         classifier("sgd").fit(rows, y)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "place"),
+    [
+        ({"X": frame(age=with_value(np.nan)[:, 1])}, ("X", 1, 17)),
+        ({"X_val": frame(age=with_value(np.inf)[:, 1]), "y_val": y}, ("X_val", 1, 17)),
+        ({"X_val": frame(age="X has y"), "y_val": y}, ("X_val", 1, 0)),
+        ({"X_unlabeled": frame(pulse=None)}, ("X_unlabeled", 3, 0)),
+        ({"sample_weight": np.r_[np.ones(59), -1]}, ("sample_weight", None, 59)),
+        ({"X_val": frame(), "y_val": np.r_[y[1:], np.nan]}, ("y_val", None, 59)),
+    ],
+)
+def test_an_error_has_its_argument_column_and_row_as_data(arguments, place):
+    with pytest.raises(ValueError, match=f"^{place[0]} ") as caught:
+        classifier("sgd").fit(**{"X": frame(), "y": y} | arguments)
+    for error in (caught.value, pickle.loads(pickle.dumps(caught.value))):
+        assert (error.argument, error.column, error.row) == place
+        assert place[1] is None or f"in column {NAMES[place[1]]!r}" in str(error)
+        assert str(error) == str(caught.value)

@@ -1,6 +1,8 @@
-"""The crate's folders import one another in one direction only."""
+"""The crate's folders, and the package's modules, import one another in one direction only."""
 
+import ast
 import re
+from graphlib import TopologicalSorter
 from itertools import combinations
 from pathlib import Path
 
@@ -72,3 +74,17 @@ def test_no_two_files_of_a_folder_import_each_other():
         # A folder's mod.rs names its files, and they share what it defines.
         for one, other in combinations(set(codes) - {"mod", "tests"}, 2):
             assert not (used[one] & own[other] and used[other] & own[one]), (folder, one, other)
+
+
+def test_no_python_modules_import_each_other_in_a_circle():
+    package = SOURCE.parent / "python" / "optimized_rf"
+
+    def imported(path):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                names = [node.module] if node.module else [each.name for each in node.names]
+                yield from (path.parents[node.level - 1] / name for name in names)
+
+    graph = {path.with_suffix(""): set(imported(path)) for path in package.rglob("*.py")}
+    assert package / "_base" in graph[package / "_predictor"]
+    TopologicalSorter(graph).prepare()

@@ -55,8 +55,8 @@ def to_c(model: Any, name: str = "model", integer: bool = False) -> str:
     ``_text``. It takes ``const char *const *texts`` after ``x``, with such a column's cell at
     its position. Only a model of more than two classes needs the twins.
 
-    A tabular model takes NaN for a gap, and a date as seconds since 1970 in UTC. A row that
-    ``predict`` would refuse, for infinity or NaN, gives -1 or NaN.
+    A tabular model takes NaN for a missing value, and a date as seconds since 1970 in UTC. A row
+    that ``predict`` would refuse, for infinity or NaN, gives -1 or NaN.
 
     With ``integer=True`` prediction uses no floating point and no library. The names of the
     columns and labels stay, and the functions are::

@@ -1,4 +1,4 @@
-"""A model of numbers as C that predicts without floating point."""
+"""A kernel model as C that predicts without floating point."""
 
 from dataclasses import dataclass
 from typing import Any

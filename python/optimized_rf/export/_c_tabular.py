@@ -85,7 +85,7 @@ def _add_levels(source: Source, categories: list[Field], spelled: Texts) -> None
             length += len(text) + 1
         return len(entries)
 
-    # The words for a gap come first, and serve every category.
+    # The words for a missing value come first, and serve every category.
     words = [word for field in categories for word, at in field.synonyms.items() if np.isnan(at)]
     n_gaps = add(dict.fromkeys(map(str.encode, words), np.nan))
     for field in categories:

@@ -78,7 +78,7 @@ def _wrong_rows(converted: Converted, kinds: list[Rows]) -> NDArray[np.bool_]:
     """For each row that the step takes, whether its graph errs by more than rounding can."""
     wrong, name = [np.zeros(0, dtype=bool)], _names([converted])
     for rows, expected in (accepted(converted.step.transform, rows) for rows in kinds):
-        # A gap that the step leaves matters only if another fills it, which the whole will show.
+        # A NaN that the step leaves matters only if another fills it, which the whole will show.
         complete = np.isfinite(expected).all(axis=1) & (np.abs(expected) < 1e38).all(axis=1)
         if not complete.any():
             continue

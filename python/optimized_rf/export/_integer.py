@@ -1,7 +1,7 @@
-"""A model of numbers in fixed point: 16-bit inputs and weights, and 32-bit sums.
+"""A kernel model in fixed point: 16-bit inputs and weights, and 32-bit sums.
 
 Phases are in cycles, so an unsigned sum may wrap: it loses only whole cycles. The scores are
-scaled so that their sums cannot overflow, whatever the waves' values.
+scaled so that their sums cannot overflow, whatever the features' values.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._description import Member
 from ._integer_input import INT16_MAX, Quantizer, Ranges
 
-# The waves that templates/integer_scores.c.in sums at a time, in a Cortex-M's registers.
+# The frequencies that templates/integer_scores.c.in sums at a time, in a Cortex-M's registers.
 BLOCK = 8
 # One cycle, with its end. Interpolation between these errs by under 1e-4.
 SINES = np.rint(INT16_MAX * np.sin(np.linspace(0, 2 * np.pi, 257))).astype(np.int64)
@@ -26,7 +26,7 @@ _EXPONENTS = (-126, 126)
 
 @dataclass(frozen=True)
 class Phases:
-    """Each wave's phase, as ``starts * start_input + frequencies @ x``."""
+    """Each frequency's phase, as ``starts * start_input + frequencies @ x``."""
 
     # A cycle is 2 ** bits.
     bits: int

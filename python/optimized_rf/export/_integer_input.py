@@ -1,4 +1,4 @@
-"""How a raw column of a model of numbers becomes a 16-bit input."""
+"""How a raw column of a kernel model becomes a 16-bit input."""
 
 from dataclasses import dataclass
 

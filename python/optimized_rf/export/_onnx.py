@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def to_onnx(model: Any, X: Any = None, *, float64: bool = True) -> "ModelProto":
     """Convert a fitted estimator, or a pipeline that ends in one, to standard ONNX operators.
 
-    A model of numbers has one input, ``X``: float32, of shape (n_samples, n_features). A tabular
+    A kernel model has one input, ``X``: float32, of shape (n_samples, n_features). A tabular
     model has one for each column, of shape (n_samples, 1): float32 numbers with NaN for missing,
     text with "" for missing, or float64 seconds since 1970 in UTC. Columns are in the order of
     ``fit``.
@@ -32,12 +32,12 @@ def to_onnx(model: Any, X: Any = None, *, float64: bool = True) -> "ModelProto":
     Parameters
     ----------
     model : estimator, Pipeline or fitted search
-        The steps before a model of numbers may be scalers, selectors, column transformers,
+        The steps before a kernel model may be scalers, selectors, column transformers,
         feature unions, nested pipelines, ``OptimizedRFSampler``, and whatever skl2onnx converts
         for float input. A tabular model takes raw columns, so no step may come before it.
     X : array-like or frame of shape (n_samples, n_features), default=None
-        Rows on which the graph of a model of numbers is checked against ``model``. By default,
-        what skl2onnx converts is checked on probe rows, which include gaps and edge values.
+        Rows on which the graph of a kernel model is checked against ``model``. By default,
+        what skl2onnx converts is checked on probe rows, with missing and edge values.
     float64 : bool, default=True
         ``False`` gives a graph with no float64 in it, for runtimes that lack the type. Dates,
         float labels and ``prediction`` are then float32.

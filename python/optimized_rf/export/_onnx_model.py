@@ -29,7 +29,7 @@ def centered(graph: Graph, centering: Centering, rows: str, raw: NDArray[np.bool
     return graph.cast(graph.subtract(replaced, centering.center), np.float32)
 
 
-def waves(graph: Graph, frequencies: NDArray[Any], z: str) -> str:
+def fourier_features(graph: Graph, frequencies: NDArray[Any], z: str) -> str:
     """The float32 features: all the cosines, then all the sines."""
     add = graph.add
     phases = add("MatMul", z, frequencies.T.astype(np.float32))
@@ -49,7 +49,7 @@ def nan_unless_finite(graph: Graph, rows: str) -> str:
 def member_scores(graph: Graph, member: Member, z: str) -> str:
     pairs = member.coefficients
     coefficients = np.hstack([pairs[:, ::2], pairs[:, 1::2]]).T
-    return graph.add("MatMul", waves(graph, member.frequencies, z), coefficients)
+    return graph.add("MatMul", fourier_features(graph, member.frequencies, z), coefficients)
 
 
 def add_outputs(graph: Graph, model: Model, terms: list[str]) -> None:

@@ -125,7 +125,7 @@ def _values(graph: Graph, field: Field, model: Model, column: str) -> str:
         # Casting NaN to an integer is undefined.
         days = add("Where", add("IsNaN", days), np.zeros((), np.float32), days)
         part = graph.cast(_calendar(graph, field.kind, graph.cast(days, np.int64)), graph.real)
-    # Gaps and infinities pass unchanged.
+    # NaN and infinities pass unchanged.
     return add("Where", add("IsNaN", second), column, part)
 
 

@@ -39,7 +39,7 @@ def accepted(function: Callable[[Rows], Any], rows: Rows) -> tuple[Rows, Rows]:
 
 
 def step_probes(step: Any, width: int) -> list[Rows]:
-    """Several kinds of rows for one step: ordinary ones, edge values, and gaps."""
+    """Several kinds of rows for one step: ordinary ones, edge values, and missing ones."""
     rng, shape = np.random.default_rng(0), (_ROWS_PER_KIND, width)
     if hasattr(step, "categories_"):
         known = _mixed(rng, step.categories_)
@@ -59,7 +59,7 @@ def step_probes(step: Any, width: int) -> list[Rows]:
 
 
 def typical_rows(steps: list[Any]) -> Rows:
-    """Rows like a pipeline's own, found by taking its model's backwards, and some with gaps."""
+    """Rows like a pipeline's own, found by taking its model's backwards, and some with NaN."""
     rng = np.random.default_rng(0)
     rows = _before(rng, steps, np.empty((_TYPICAL_ROWS, 0)))
     rows = np.where(np.isfinite(rows), rounded(rows), 0).astype(np.float64)

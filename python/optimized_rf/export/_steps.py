@@ -29,7 +29,7 @@ from .._optional import require
 from .._sampler import OptimizedRFSampler
 from ._common import unwrap
 from ._graph import ACROSS, OPSETS, Graph
-from ._onnx_model import centered, nan_unless_finite, waves
+from ._onnx_model import centered, fourier_features, nan_unless_finite
 from ._precision import Origin
 
 if TYPE_CHECKING:
@@ -167,7 +167,7 @@ class Converter:
         self.unresolved += table.origin.unresolved(centering, sampler.frequencies_)
         z = centered(graph, centering, table.tensor, table.raw)
         order = np.arange(2 * count, dtype=np.int64).reshape(2, count).T.ravel()
-        pairs = graph.add("Gather", waves(graph, sampler.frequencies_, z), order, axis=1)
+        pairs = graph.add("Gather", fourier_features(graph, sampler.frequencies_, z), order, axis=1)
         scales = np.repeat((count * sampler.leverage_) ** -0.5, 2).astype(np.float32)
         features = graph.add("Mul", pairs, scales)
         features = graph.add("Add", features, nan_unless_finite(graph, table.tensor))

@@ -24,7 +24,7 @@ def label_text(label: object) -> bytes:
 
 
 def spellings(levels: list[str], synonyms: dict[str, float]) -> dict[str, float]:
-    """Texts and the values that stand for them: 1 + the level's place, or NaN for a gap."""
+    """Texts and the values that stand for them: 1 + the level's place, or NaN if missing."""
     table = {"": math.nan, " ": math.nan}
     for word, code in synonyms.items():
         usual = {"nan": "NaN", "nat": "NaT", "-nan": "-NaN"}.get(word, word)

@@ -170,7 +170,7 @@ class ContributionDisplay(Display):
         dots = ax.scatter(
             self.contributions[:, shown].T, heights, c=ranks, plotnonfinite=True, **style
         )
-        key = ax.figure.colorbar(dots, ax=ax, aspect=40, label="Value (grey: a level or a gap)")
+        key = ax.figure.colorbar(dots, ax=ax, aspect=40, label="Value (grey: a level or missing)")
         key.set_ticks([0, 1], labels=["low", "high"])
         ax.axvline(0, color=_NEUTRAL, linewidth=1)
         ax.locator_params("x", nbins=5)

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _QUANTILES = np.linspace(0.01, 0.99, 33)
 _DAY = 86_400
 _PANELS_PER_ROW = 3
-_GAP = "(missing)"
+_MISSING = "(missing)"
 _LONGEST_LEVEL = 18
 
 
@@ -41,7 +41,7 @@ class Effect:
     values: NDArray[Any]
     # Of shape (n_values, n_curves).
     means: NDArray[np.float64]
-    # The means for a gap, where the model has learnt from gaps in the column.
+    # The means for a missing value, where the model has learnt from some in the column.
     missing: NDArray[np.float64] | None = None
     # The levels that the model knows, of which `values` may hold only the commonest.
     n_levels: int = 0
@@ -51,8 +51,8 @@ class EffectDisplay:
     """A panel for each column: the mean prediction when all rows take each of its values.
 
     This is partial dependence. Numbers and dates are curves, levels are marked by name, and a
-    gap is marked where the model has learnt from gaps. All panels have the same vertical scale.
-    Several quantiles are a band from the lowest to the highest.
+    missing value is marked where the model has learnt from some. All panels have the same vertical
+    scale. Several quantiles are a band from the lowest to the highest.
 
     Parameters
     ----------
@@ -151,7 +151,7 @@ class EffectDisplay:
                 names[column],
                 grid.values,
                 np.reshape([mean(column, cells) for cells in grid.cells], (-1, len(curves))),
-                mean(column, np.array([np.nan])) if grid.has_gaps else None,
+                mean(column, np.array([np.nan])) if grid.has_missing else None,
                 grid.n_levels,
             )
             for column, grid in zip(columns, grids, strict=True)
@@ -226,7 +226,7 @@ def _draw(ax: "Axes", effect: Effect, style: dict[str, Any]) -> list[Any]:
         if effect.n_levels > len(values):
             ax.set_title(f"{len(values)} of {effect.n_levels:,} levels", loc="right", size="small")
         if effect.missing is not None:
-            labels, means = [*labels, _GAP], np.vstack([means, effect.missing])
+            labels, means = [*labels, _MISSING], np.vstack([means, effect.missing])
         slant: dict[str, Any] = {
             "rotation": 60,
             "ha": "right",
@@ -282,7 +282,7 @@ class _Grid:
     values: NDArray[Any]
     # For each value, the cells that the rows take in turn.
     cells: NDArray[Any]
-    has_gaps: bool = False
+    has_missing: bool = False
     n_levels: int = 0
 
 
@@ -299,11 +299,11 @@ def _grids(estimator: Any, sample: Sample, columns: list[int], limit: int | None
     return [_field_grid(encoder[first], seen[first], limit) for first in firsts]
 
 
-def _number_grid(values: NDArray[np.float64], has_gaps: bool = False) -> _Grid:
+def _number_grid(values: NDArray[np.float64], has_missing: bool = False) -> _Grid:
     points = np.unique(values)
     if len(points) > len(_QUANTILES):
         points = np.unique(np.quantile(values, _QUANTILES, method="nearest").clip(*points[[1, -2]]))
-    return _Grid(points, points[:, None], has_gaps)
+    return _Grid(points, points[:, None], has_missing)
 
 
 def _field_grid(field: Field, seen: NDArray[np.float64], limit: int | None) -> _Grid:
@@ -321,16 +321,16 @@ def _field_grid(field: Field, seen: NDArray[np.float64], limit: int | None) -> _
     # In a long period, a date stands for the hours and weekdays around it, which would otherwise
     # make the curve jump.
     knots = np.union1d(knots, seen[~np.isnan(seen)])
-    grid = _number_grid(knots, grid.has_gaps)
+    grid = _number_grid(knots, grid.has_missing)
     if len(knots):
         points = np.union1d(grid.values, knots[[0, -1]])
-        grid = _Grid(points, points[:, None], grid.has_gaps)
+        grid = _Grid(points, points[:, None], grid.has_missing)
     times, span = grid.cells, np.ptp(knots) if len(knots) else 0
     if span > 30 * _DAY:
         cycle = _DAY * (7 if span > 180 * _DAY else 1)
         middles = np.clip(times, knots[0] + cycle / 2, knots[-1] - cycle / 2)
         times = knots + cycle * np.rint((middles - knots) / cycle)
-    return _Grid(_dates(grid.values), _dates(times), grid.has_gaps)
+    return _Grid(_dates(grid.values), _dates(times), grid.has_missing)
 
 
 def _dates(seconds: NDArray[np.float64]) -> NDArray[np.datetime64]:

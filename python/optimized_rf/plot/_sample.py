@@ -64,7 +64,7 @@ class Sample:
         return np.asarray((rows.toarray() if sparse.issparse(rows) else rows).astype(object))
 
     def numbers(self) -> Any:
-        """The rows as a float64 array or CSR matrix, checked against a model of numbers."""
+        """The rows as a float64 array or CSR matrix, checked against a kernel model."""
         matrix = read_matrix(self._estimator, self.rows)
         return check_array(matrix, accept_sparse="csr", dtype=np.float64, input_name="X")
 
