@@ -133,17 +133,16 @@ class Estimator(BaseEstimator, metaclass=ABCMeta):
                 f"{_core.FORMAT_VERSION} that this optimized-rf reads; upgrade optimized-rf"
             )
         super().__setstate__(state)
-        # Every fit sets this, in every format.
-        if "n_features_in_" in state or "_native" in state:
-            try:
-                self._restore(version)
-            except (AttributeError, TypeError) as error:
-                raise damaged(error) from error
+        try:
+            self._restore(version)
+        except (AttributeError, TypeError) as error:
+            raise damaged(error) from error
 
     def _restore(self, version: int) -> None:
-        """Turns the fit that a pickle of format ``version`` holds into a native one."""
-        if version < _core.FORMAT_VERSION:
+        """Turns any fit that a pickle of format ``version`` holds into a native one."""
+        if version < _core.FORMAT_VERSION and hasattr(self, "n_features_in_"):
             parameters = self._read_parameters(draw=False) | self._read_column_roles()
             self.__dict__ = migrate(dict(vars(self)), version, parameters)
-        self._native = self._native_class.from_bytes(self._native.tobytes())
-        self._check_model()
+        if self.__sklearn_is_fitted__():
+            self._native = self._native_class.from_bytes(self._native.tobytes())
+            self._check_model()

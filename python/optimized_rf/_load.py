@@ -63,7 +63,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise input_error("the model", f"is damaged, or from a newer release: {error}") from error
 
 
-def _build(saved: "_core.SavedModel") -> Any:
+def _build(saved: _core.SavedModel) -> Any:
     fitted, decoder = saved.fitted, _plain.Decoder()
     is_sampler = isinstance(fitted, _core.Features)
     plain = OptimizedRFSampler if is_sampler else _PREDICTORS[fitted.family, fitted.n_classes > 0]
@@ -101,13 +101,13 @@ def _find_class(name: str, plain: Any) -> Any:
     return getattr(import_module(".dask", __package__), name)
 
 
-def _read_keys(keys: Any, saved: "_core.SavedModel") -> list[Any]:
+def _read_keys(keys: Any, saved: _core.SavedModel) -> list[Any]:
     if not isinstance(keys, list) or len(keys) != saved.fitted.n_columns or not set(keys):
         raise ValueError("its column names do not match its columns")
     return keys
 
 
-def _read_classes(saved: "_core.SavedModel", decoder: _plain.Decoder) -> NDArray[Any]:
+def _read_classes(saved: _core.SavedModel, decoder: _plain.Decoder) -> NDArray[Any]:
     if saved.python_labels is None:
         is_text = isinstance(saved.labels[0], str)
         return decoder.texts(saved.labels, np.dtype(str)) if is_text else np.array(saved.labels)

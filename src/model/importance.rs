@@ -114,7 +114,9 @@ impl Baseline<'_> {
         swaps.for_each(|swap, field, place| {
             let own = &mut steps.row_mut(place)[self.coordinates(field).start - first..];
             match self.maps.get(field) {
-                Some(map) => own.iter_mut().zip(swap.steps(map)).for_each(|(out, step)| *out = step),
+                Some(map) => {
+                    own.iter_mut().zip(swap.steps(map)).for_each(|(out, step)| *out = step)
+                }
                 None => own[0] = swap.to - swap.from,
             }
         });
@@ -175,34 +177,37 @@ impl Ensemble {
         let swaps = swaps(inputs, &encoder.omitted_inputs());
 
         let per_task = effects.len().div_ceil(16);
-        context.map(effects.chunks_mut(per_task).zip(groups.chunks(per_task)), |(effects, groups)| {
-            let (mut buffers, mut after) = (Buffers::default(), Vec::new());
-            for (effect, fields) in effects.iter_mut().zip(groups) {
-                context.check()?;
-                let swaps = JointSwaps::new(fields.clone(), &swaps);
-                if swaps.rows.is_empty() {
-                    continue;
+        context.map(
+            effects.chunks_mut(per_task).zip(groups.chunks(per_task)),
+            |(effects, groups)| {
+                let (mut buffers, mut after) = (Buffers::default(), Vec::new());
+                for (effect, fields) in effects.iter_mut().zip(groups) {
+                    context.check()?;
+                    let swaps = JointSwaps::new(fields.clone(), &swaps);
+                    if swaps.rows.is_empty() {
+                        continue;
+                    }
+                    after.clear();
+                    after.extend(swaps.rows.iter().flat_map(|&row| before(row)));
+                    for own in &baselines {
+                        own.add_changes(&swaps, &mut buffers, &mut after);
+                    }
+                    swaps.for_each(|swap, field, place| {
+                        let steps = additive.get(field).into_iter().flat_map(|map| swap.steps(map));
+                        let scores = after[place * n_outputs..].iter_mut();
+                        scores.zip(steps).for_each(|(score, step)| *score += step);
+                    });
+                    for (&row, after) in swaps.rows.iter().zip(after.chunks_exact(n_outputs)) {
+                        // A row so far out that its phases overflow shows nothing.
+                        let value = measure(row, before(row), after);
+                        let value = if value.is_finite() { value } else { 0.0 };
+                        effect.sum += value;
+                        effect.squares += value * value;
+                    }
                 }
-                after.clear();
-                after.extend(swaps.rows.iter().flat_map(|&row| before(row)));
-                for own in &baselines {
-                    own.add_changes(&swaps, &mut buffers, &mut after);
-                }
-                swaps.for_each(|swap, field, place| {
-                    let steps = additive.get(field).into_iter().flat_map(|map| swap.steps(map));
-                    let scores = after[place * n_outputs..].iter_mut();
-                    scores.zip(steps).for_each(|(score, step)| *score += step);
-                });
-                for (&row, after) in swaps.rows.iter().zip(after.chunks_exact(n_outputs)) {
-                    // A row so far out that its phases overflow shows nothing.
-                    let value = measure(row, before(row), after);
-                    let value = if value.is_finite() { value } else { 0.0 };
-                    effect.sum += value;
-                    effect.squares += value * value;
-                }
-            }
-            Ok(())
-        })?;
+                Ok(())
+            },
+        )?;
         Ok(())
     }
 }
@@ -227,7 +232,14 @@ impl Model {
         for (index, block) in ids.chunks(BLOCK_ROWS).enumerate() {
             let previous = ids[(index * BLOCK_ROWS + ids.len() - 1) % ids.len()];
             source.load_for_training(&[&[previous], block].concat(), &mut inputs)?;
-            ensemble.add_joint_effects(encoder, &inputs, &columns, measure, &mut effects, context)?;
+            ensemble.add_joint_effects(
+                encoder,
+                &inputs,
+                &columns,
+                measure,
+                &mut effects,
+                context,
+            )?;
         }
         Ok(effects.iter().map(|effect| effect.sum / ids.len().max(1) as f64).collect())
     }
