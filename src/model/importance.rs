@@ -15,7 +15,7 @@ use crate::error::{Result, require_memory};
 use crate::simd::{self, Matrix};
 
 /// Rows whose phases are held at a time.
-const BLOCK_ROWS: usize = 512;
+const HELD_ROWS: usize = 512;
 
 /// What a swap did to a row: from its place, and its scores before and after.
 pub(crate) type Measure<'a> = &'a (dyn Fn(usize, &[f32], &[f32]) -> f64 + Sync);
@@ -229,8 +229,8 @@ impl Model {
         let (encoder, ensemble) = (&self.encoder, self.unfolded());
         let columns = encoder.columns();
         let (mut effects, mut inputs) = (vec![Effect::default(); columns.len()], Block::default());
-        for (index, block) in ids.chunks(BLOCK_ROWS).enumerate() {
-            let previous = ids[(index * BLOCK_ROWS + ids.len() - 1) % ids.len()];
+        for (index, block) in ids.chunks(HELD_ROWS).enumerate() {
+            let previous = ids[(index * HELD_ROWS + ids.len() - 1) % ids.len()];
             source.load_for_training(&[&[previous], block].concat(), &mut inputs)?;
             ensemble.add_joint_effects(
                 encoder,

@@ -3,7 +3,6 @@
 import datetime
 import json
 import os
-import re
 import struct
 import sys
 import tracemalloc
@@ -12,6 +11,7 @@ from contextlib import suppress
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
+import msgpack
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,7 +46,7 @@ RAW = FRAME.assign(
     否=np.where(y, "yes", "$no"),
     **{"$f32": pd.Timestamp("2024") + pd.to_timedelta(100 * X[:, 2], "D")},
 )
-PREFIX = struct.Struct("<8sIQQ")
+PREFIX = struct.Struct("<8sIQ")
 seeded = settings(
     derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -108,12 +108,8 @@ def test_a_loaded_tabular_model_has_every_attribute(kind, path):
 )
 def test_the_part_that_rust_writes_is_enough_to_load(model, path):
     model.fit(FRAME, y).save(path)
-    header, arrays = split(path.read_bytes())
-    unread = json.dumps([header["python_estimator"], header["python_labels"]])
-    # Python's own lists of numbers are the last arrays, and have eight bytes for each number.
-    n_bytes = 8 * sum(map(int, re.findall(r'"\$[fiu]64": (\d+)', unread)))
-    header |= {"python_estimator": None, "python_labels": None}
-    path.write_bytes(seal(header, arrays[: len(arrays) - n_bytes]))
+    content = unpack(path.read_bytes()) | {"python_estimator": None, "python_labels": None}
+    path.write_bytes(seal(content))
     loaded = load(path).set_params(random_state=model.random_state)
     assert_same(loaded.__getstate__(), model.__getstate__())
 
@@ -262,18 +258,24 @@ def test_a_wrong_path_or_kind_of_file_is_named(path):
         load(path)
 
 
-def split(content):
-    """A file's header and arrays, as docs/storage.md lays them out."""
-    magic, version, header_bytes, array_bytes = PREFIX.unpack_from(content)
-    assert (magic, version) == (b"OPTIMRF\0", 3)
-    arrays = PREFIX.size + header_bytes
-    return json.loads(content[PREFIX.size : arrays]), content[arrays : arrays + array_bytes]
+def unpack(file):
+    """A file's content, as docs/storage.md lays it out."""
+    magic, version, length = PREFIX.unpack_from(file)
+    assert (magic, version) == (b"OPTIMRF\0", 4)
+    return msgpack.unpackb(file[PREFIX.size : PREFIX.size + length], strict_map_key=False)
 
 
-def seal(header, arrays, version=3):
-    text = json.dumps(header).encode()
-    content = PREFIX.pack(b"OPTIMRF\0", version, len(text), len(arrays)) + text + arrays
-    return content + struct.pack("<I", zlib.crc32(content))
+def seal(content, version=4):
+    packed = msgpack.packb(content)
+    file = PREFIX.pack(b"OPTIMRF\0", version, len(packed)) + packed
+    return file + struct.pack("<I", zlib.crc32(file))
+
+
+def with_estimator(file, change):
+    """The file, with a ``change`` to what it says of the Python estimator."""
+    content = unpack(file)
+    described = json.loads(content["python_estimator"])
+    return seal(content | {"python_estimator": json.dumps(described | change)})
 
 
 @pytest.fixture(scope="module")
@@ -295,17 +297,15 @@ def files(tmp_path_factory):
 
 def test_a_newer_file_asks_for_an_upgrade(files):
     path, contents = files
-    path.write_bytes(seal(*split(contents[0]), version=4))
-    with pytest.raises(ValueError, match=r"version 4, which is newer.*upgrade optimized-rf"):
+    path.write_bytes(seal(unpack(contents[0]), version=5))
+    with pytest.raises(ValueError, match=r"version 5, which is newer.*upgrade optimized-rf"):
         load(path)
 
 
 def test_a_file_can_name_no_other_class(files):
     path, contents = files
-    header, arrays = split(contents[0])
     for name in ("builtins.dict", "Estimator", "OptimizedRFRegressor"):
-        header["python_estimator"]["class"] = name
-        path.write_bytes(seal(header, arrays))
+        path.write_bytes(with_estimator(contents[0], {"class": name}))
         with pytest.raises(ValueError, match="damaged"):
             load(path)
 
@@ -323,9 +323,7 @@ def test_a_file_can_name_no_other_class(files):
 )
 def test_a_small_file_loads_in_little_memory(files, value):
     path, contents = files
-    header, arrays = split(contents[0])
-    header["python_estimator"]["parameters"]["verbose"] = value
-    path.write_bytes(seal(header, arrays))
+    path.write_bytes(with_estimator(contents[0], {"parameters": {"verbose": value}}))
     tracemalloc.start()
     try:
         with suppress(ValueError):
@@ -350,14 +348,14 @@ def test_a_truncated_or_altered_file_is_refused(files, data):
 
 
 def places(node):
-    """Every container in a JSON tree, with each of its keys."""
+    """Every container in a tree, with each of its keys."""
     if isinstance(node, dict | list):
         for key in node if isinstance(node, dict) else range(len(node)):
             yield node, key
             yield from places(node[key])
 
 
-ODD = [None, True, 0, 1, -1, 3, 2**31, 2**64 - 1, 1e-320, 1e300, "", [], {}, {"$float": "NaN"}]
+ODD = [None, True, 0, 1, -1, 3, 2**31, 2**64 - 1, 1e-320, 1e300, "", [], {}, np.nan]
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -365,22 +363,26 @@ ODD = [None, True, 0, 1, -1, 3, 2**31, 2**64 - 1, 1e-320, 1e300, "", [], {}, {"$
 @given(st.randoms(use_true_random=True))
 def test_an_inconsistent_file_with_a_valid_checksum_is_refused_or_works(files, random):
     path, contents = files
-    header, arrays = split(random.choice(contents))
-    lengths = [(node, key) for node, key in places(header) if key == "$f64"]
-    node, key = random.choice(list(places(header)))
+    content = unpack(random.choice(contents))
+    texts = [name for name in ("python_estimator", "python_labels") if content[name]]
+    content |= {name: json.loads(content[name]) for name in texts}
+    arrays = [(node, key) for node, key in places(content) if isinstance(node[key], bytes)]
+    node, key = random.choice(list(places(content)))
     match random.randrange(5):
         case 0:
             del node[key]
         case 1:
-            # The arrays keep their total length, so only the model's own checks can tell.
-            for (node, key), step in zip(random.sample(lengths, 2), (1, -1), strict=True):
-                node[key] += step
+            # The numbers stay whole, so only the model's own checks can tell.
+            node, key = random.choice(arrays)
+            node[key] = random.choice([node[key][:-8], node[key] + bytes(8)])
         case 2:
-            start = random.randrange(len(arrays) - 8)
-            arrays = arrays[:start] + b"\xff" * 8 + arrays[start + 8 :]
+            node, key = random.choices(arrays, [len(node[key]) // 8 for node, key in arrays])[0]
+            start = random.randrange(len(node[key]) - 7)
+            node[key] = node[key][:start] + b"\xff" * 8 + node[key][start + 8 :]
         case _:
             node[key] = random.choice(ODD)
-    path.write_bytes(seal(header, arrays))
+    content |= {name: json.dumps(content[name]) for name in texts if name in content}
+    path.write_bytes(seal(content))
     try:
         model = load(path)
     except ValueError as error:

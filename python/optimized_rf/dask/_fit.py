@@ -94,18 +94,19 @@ class _SampledTable:
         }
         with sample.naming_rows(), call:
             pilot = _core.Fit.train_pilot(examples, parameters, size, call)
-        start = _core.Checkpoint(
-            pilot, self._survey(pilot), size, examples.validation is not None, call
-        )
+        # The remaining native steps have no progress of their own to show.
+        unwatched, has_validation = Call(reader.columns), examples.validation is not None
+        start = _core.Checkpoint(pilot, self._survey(pilot), size, has_validation, unwatched)
         _report(call, "training")
         result, totals = self._train(start, pilot.plan_rounds(size), call)
         totals["mean"] = counted.mean
-        with call:
+        with unwatched:
             X, targets = reader.rows(sample.probe), reader.targets(sample.probe)
-            return result.finish(pilot, X, targets, totals, call)
+            return result.finish(pilot, X, targets, totals, unwatched)
 
     def _survey(self, pilot: _core.Fit) -> _core.Survey | None:
         """What the other rows hold that the pilot has no place for, such as further levels."""
+        # Numbers were checked when the sample was drawn, which spares reading them again.
         if not self.reader.is_raw:
             return None
         shared = constant(pilot)
