@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Rows;
-use crate::error::{Error, Result, require};
+use crate::error::{Diagnostic, Error, Result, require};
 use crate::limits;
 
 /// One value of a [`Frame`]. Numbers, booleans, `&str` and options of them convert into it.
@@ -270,10 +270,11 @@ impl<'a> Frame<'a> {
         require(n_rows <= limits::ROWS, "the number of rows of X", allowed, n_rows)?;
         match columns.iter().position(|column| column.n_rows != n_rows) {
             None => Ok(Self(Storage::Columns(columns.into()))),
-            Some(column) => Err(Error::Invalid(format!(
-                "X has {} rows in column {column}, but {n_rows} in the first",
-                columns[column].n_rows
-            ))),
+            Some(column) => {
+                let refusal = Diagnostic::new("X", format!("has {} rows", columns[column].n_rows));
+                let rest = format!(", but {n_rows} in the first");
+                Err(refusal.in_column(column).continued(rest).into())
+            }
         }
     }
 

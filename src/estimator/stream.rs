@@ -45,8 +45,8 @@ impl Parameters {
         if self.family == Family::Kernel && has_fitted_scales && is_unsettled {
             context.warn(format!(
                 "The first batch has only {} rows, so the scales are provisional: the model keeps \
-                 its first rows, and starts again from them as more come. Start with {trusted_rows} \
-                 rows or more to avoid that.",
+                 its first rows, and starts again from them as more come. Start with \
+                 {trusted_rows} rows or more to avoid that.",
                 batch.ids.len()
             ));
         }

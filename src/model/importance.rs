@@ -1,4 +1,5 @@
-//! How much each field, or each column with all its fields, moves the scores when it takes the previous row's value.
+//! How much a field, or a column's fields together, move the scores when they take the previous
+//! row's values.
 //!
 //! Only the field's own coordinates of z then change, so the phases are corrected rather than
 //! worked out again. That takes time in proportion to the non-zeros, where predicting again for

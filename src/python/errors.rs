@@ -25,9 +25,11 @@ impl From<Error> for PyErr {
             Error::Memory { .. } => PyMemoryError::new_err(message),
             Error::Interrupted => PyKeyboardInterrupt::new_err(()),
             // Python chooses the subclass, such as `FileNotFoundError`, by the code.
-            Error::File { path, code: Some(code), reason } if cfg!(unix) => {
-                let reason = reason.replace(&format!(" (os error {code})"), "");
-                PyOSError::new_err((code, reason, path.into_os_string()))
+            Error::File { path, code: Some(code), .. } if cfg!(unix) => {
+                let reason = Python::attach(|py| {
+                    py.import("os")?.call_method1("strerror", (code,))?.extract::<String>()
+                });
+                PyOSError::new_err((code, reason.unwrap_or(message), path.into_os_string()))
             }
             Error::File { .. } => PyOSError::new_err(message),
             Error::Input(diagnostic) => input_error(message, &diagnostic),

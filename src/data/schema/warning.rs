@@ -50,10 +50,9 @@ impl From<Warning> for Diagnostic {
     fn from(warning: Warning) -> Self {
         let about = |column, problem: &str| Self::new("X", problem).in_column(column);
         match warning {
-            Warning::ReadAsNumbers { column } => about(column, "has numbers written as text").advising(
-                "they are read as numbers, and its other cells as missing. If they are codes, list \
-                 the column in categorical_features",
-            ),
+            Warning::ReadAsNumbers { column } => about(column, "has numbers written as text")
+                .advising("they are read as numbers, and its other cells as missing. ")
+                .continued("If they are codes, list the column in categorical_features"),
             Warning::MostlyUnseen { column, share } => {
                 Self::from(format!("{:.0}% of the values", 100.0 * share))
                     .in_column(column)
@@ -66,7 +65,8 @@ impl From<Warning> for Diagnostic {
             }
             Warning::TwoReadings { column, chosen, other } => Self::from("All the values")
                 .in_column(column)
-                .continued(format_args!(" fit two readings: {chosen}, or {other}. The first is taken"))
+                .continued(format_args!(" fit two readings: {chosen}, or {other}. "))
+                .continued("The first is taken")
                 .advising("if that is wrong, convert the column before fit"),
             Warning::ZoneChanged { column, has_zone } => {
                 let [now, then] = if has_zone { ["with", "none"] } else { ["without", "one"] };
