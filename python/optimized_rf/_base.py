@@ -140,9 +140,9 @@ class Estimator(BaseEstimator, metaclass=ABCMeta):
 
     def _restore(self, version: int) -> None:
         """Turns any fit that a pickle of format ``version`` holds into a native one."""
-        if version < _core.FORMAT_VERSION and hasattr(self, "n_features_in_"):
-            parameters = self._read_parameters(draw=False) | self._read_column_roles()
-            self.__dict__ = migrate(dict(vars(self)), version, parameters)
-        if self.__sklearn_is_fitted__():
+        if version < _core.FORMAT_VERSION:
+            self.__dict__ = migrate(self)
+        elif self.__sklearn_is_fitted__():
             self._native = self._native_class.from_bytes(self._native.tobytes())
+        if self.__sklearn_is_fitted__():
             self._check_model()

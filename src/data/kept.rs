@@ -11,7 +11,7 @@ use crate::packed;
 
 /// The kinds of stored cell. A gap is a number, NaN. The value of text, and of an integer that
 /// f64 cannot hold, is the number of its spelling.
-const NUMBER: u8 = 0;
+pub(crate) const NUMBER: u8 = 0;
 const DATE: u8 = 1;
 const TEXT: u8 = 2;
 const LONG_INTEGER: u8 = 3;
@@ -43,19 +43,20 @@ impl Frame<'_> {
     /// A hash of a row's cells, however they are stored. Stored models hold these, so it is the
     /// same on every machine and in every release.
     pub(crate) fn fingerprint(&self, row: usize) -> u64 {
-        let pair = |a: u64, b: u64| xxh3_64(&(u128::from(a) << 64 | u128::from(b)).to_le_bytes());
         let mut sum = 0_u64;
-        self.for_each_cell(row, |column, cell| {
-            let bits = match cell {
-                Cell::Number(x) | Cell::Date(x) if !x.is_nan() => x.to_bits(),
-                Cell::Integer(whole) => xxh3_64(&whole.to_le_bytes()),
-                Cell::Text(text) => xxh3_64(text.as_bytes()),
-                _ => u64::MAX,
-            };
-            sum = sum.wrapping_add(pair(column as u64, bits));
-        });
+        self.for_each_cell(row, |column, cell| sum = sum.wrapping_add(hash_cell(column, cell)));
         xxh3_64(&sum.to_le_bytes())
     }
+}
+
+fn hash_cell(column: usize, cell: Cell) -> u64 {
+    let bits = match cell {
+        Cell::Number(x) | Cell::Date(x) if !x.is_nan() => x.to_bits(),
+        Cell::Integer(whole) => xxh3_64(&whole.to_le_bytes()),
+        Cell::Text(text) => xxh3_64(text.as_bytes()),
+        _ => u64::MAX,
+    };
+    xxh3_64([bits, column as u64].map(u64::to_le_bytes).as_flattened())
 }
 
 /// A bounded store of rows. A row that comes again in a later batch only adds its weight, so
@@ -127,7 +128,7 @@ impl KeptRows {
         context: &Context,
     ) -> Result<usize> {
         if self.fingerprints.len() < self.len() {
-            self.fingerprints = self.find_fingerprints()?;
+            self.fingerprints = self.find_fingerprints();
         }
         self.is_matrix &= frame.matrix().is_some();
         let earlier: HashMap<u64, usize> = self.fingerprints.iter().copied().zip(0..).collect();
@@ -155,10 +156,14 @@ impl KeptRows {
         Ok(ids.len())
     }
 
-    fn find_fingerprints(&self) -> Result<Vec<u64>> {
-        let frame = self.frame()?;
-        let targets = self.targets.iter().enumerate();
-        Ok(targets.map(|(row, target)| frame.fingerprint(row) ^ target.to_bits()).collect())
+    /// Each row's hash, with its target.
+    pub fn find_fingerprints(&self) -> Vec<u64> {
+        let fingerprint = |(ends, target): (&[i64], &f64)| {
+            let places = ends[0] as usize..ends[1] as usize;
+            let hashes = places.map(|at| hash_cell(self.columns[at] as usize, self.cell_at(at)));
+            xxh3_64(&hashes.fold(0, u64::wrapping_add).to_le_bytes()) ^ target.to_bits()
+        };
+        self.starts.windows(2).zip(&self.targets).map(fingerprint).collect()
     }
 
     fn push(&mut self, column: usize, cell: Cell) {
@@ -186,11 +191,13 @@ impl KeptRows {
 
     fn cell(&self, row: usize, column: usize) -> Cell<'_> {
         let (start, end) = (self.starts[row] as usize, self.starts[row + 1] as usize);
-        let Ok(place) = self.columns[start..end].binary_search(&(column as i32)) else {
-            return Cell::Number(0.0);
-        };
-        let value = self.values[start + place];
-        match self.kinds[start + place] {
+        let place = self.columns[start..end].binary_search(&(column as i32));
+        place.map_or(Cell::Number(0.0), |place| self.cell_at(start + place))
+    }
+
+    fn cell_at(&self, place: usize) -> Cell<'_> {
+        let value = self.values[place];
+        match self.kinds[place] {
             NUMBER if value.is_nan() => Cell::Missing,
             NUMBER => Cell::Number(value),
             DATE => Cell::Date(value),

@@ -22,10 +22,6 @@ pub(crate) struct SeenRows {
 }
 
 impl SeenRows {
-    pub fn is_empty(&self) -> bool {
-        self.hashes.is_empty()
-    }
-
     pub fn is_valid(&self) -> bool {
         (0.0..=1.0).contains(&self.repeated)
     }
@@ -47,7 +43,12 @@ impl SeenRows {
         let n_sampled = sampled.len() as f64;
         let change = (n_repeats - self.repeated * n_sampled) / n_sampled.max(HORIZON);
         self.repeated = (self.repeated + change).clamp(0.0, 1.0);
-        self.hashes.extend(sampled);
+        self.remember(sampled);
+    }
+
+    /// Adds the rows of these `hashes` to those that have been seen.
+    pub fn remember(&mut self, hashes: Vec<u64>) {
+        self.hashes.extend(hashes);
         self.hashes.sort_unstable();
         self.hashes.dedup();
         self.hashes.truncate(KEPT_HASHES);

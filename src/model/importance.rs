@@ -13,6 +13,7 @@ use crate::context::Context;
 use crate::data::Frame;
 use crate::encode::{Block, Encoder, FieldMap, Source};
 use crate::error::{Result, require_memory};
+use crate::objective::probability;
 use crate::simd::{self, Matrix};
 
 /// Rows whose phases are held at a time.
@@ -266,10 +267,7 @@ impl Model {
 
     /// For each column, the mean change in the answer when it takes the previous row's value: the
     /// total variation between the probabilities, or the distance between the predicted values.
-    #[cfg(feature = "python")]
     pub(crate) fn relevance(&self, frame: &Frame, context: &Context) -> Result<Vec<f64>> {
-        use crate::objective::probability;
-
         let width = self.n_classes().max(self.n_outputs());
         let answers = |scores: &[f32]| {
             let mut out = vec![0.0; width];

@@ -42,10 +42,6 @@ impl TargetDrift {
     /// silence Adam for thousands of steps.
     pub const FARTHEST: f32 = 64.0;
 
-    pub fn is_default(&self) -> bool {
-        *self == Self::default()
-    }
-
     pub fn is_valid(&self) -> bool {
         let mut numbers =
             self.waiting.iter().chain([&self.jumps, &self.narrow_rows, &self.narrow_spread]);

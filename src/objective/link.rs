@@ -80,15 +80,6 @@ impl Link {
         }
     }
 
-    /// The same function, of scores in other units.
-    pub fn with_units(self, offset: f64, scale: f64) -> Self {
-        match self {
-            Self::Softmax { .. } => self,
-            Self::Identity { .. } => Self::Identity { offset, scale },
-            Self::Log { .. } => Self::Log { offset, scale },
-        }
-    }
-
     /// A score in the user's units, before any exponential.
     #[inline]
     pub fn linear(&self, score: f32) -> f64 {

@@ -9,6 +9,7 @@ mod examples;
 mod features;
 mod fit;
 mod frame;
+mod migrate;
 mod parameters;
 mod pickle;
 mod quantum;
@@ -30,6 +31,8 @@ mod _core {
     use super::fit::{Output, PyFit};
     #[pymodule_export]
     use super::frame::read_objects_with;
+    #[pymodule_export]
+    use super::migrate::{migrate_features, migrate_kernel, migrate_tabular};
     #[pymodule_export]
     use super::parameters::{check_parameters, gamma_per_column};
     #[pymodule_export]

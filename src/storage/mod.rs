@@ -6,6 +6,8 @@
 mod compact;
 mod container;
 mod file;
+mod load;
+pub(crate) mod migrate;
 mod saved;
 #[cfg(test)]
 mod tests;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::container::{from_bytes, to_bytes};
+use super::container::to_bytes;
 use super::file;
 use crate::context::Context;
 use crate::data::Examples;
@@ -181,24 +181,13 @@ impl SavedModel {
         file::write(path.as_ref(), &self.to_bytes()?)
     }
 
-    /// Reads a file, and refuses one that is damaged or of a newer format.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::from_bytes(&file::read(path.as_ref())?)
-    }
-
     /// The bytes that [`save`](Self::save) writes.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         self.validate()?;
         to_bytes(self)
     }
 
-    /// Like [`load`](Self::load), for a file that is in memory, as with `include_bytes!`.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let saved: Self = from_bytes(bytes)?;
-        saved.validate().map(|()| saved)
-    }
-
-    fn validate(&self) -> Result<()> {
+    pub(super) fn validate(&self) -> Result<()> {
         self.estimator.validate()?;
         let is_named = self.columns().is_none_or(|names| names.len() == self.estimator.n_columns());
         require_intact(is_named, "its column names do not match its columns")?;
