@@ -232,7 +232,8 @@ class Regressor(RegressorMixin, Predictor):
         values : ndarray of shape (n_samples,), or (n_samples, n_quantiles) for a list of levels
         """
         values = self._apply(X, Output.PREDICTION)
-        return values[:, None] if values.ndim == 1 and self._has_quantile_list() else values
+        lacks_axis = self.loss == "quantile" and values.ndim == 1 and self._has_quantile_list()
+        return values[:, None] if lacks_axis else values
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R², or for a list of quantiles the mean of their D² pinball scores.
