@@ -12,7 +12,7 @@ use super::fit::PyFit;
 use super::frame::Table;
 use super::parameters;
 use super::pickle::{Reduced, reduce};
-use crate::estimator::distributed::{self, Checkpoint, Round, Survey};
+use crate::estimator::distributed::{self, Checkpoint, Round, Survey, Totals};
 use crate::random::Seed;
 use crate::storage;
 
@@ -73,7 +73,8 @@ impl PyCheckpoint {
         totals: &Bound<PyDict>,
         call: Call,
     ) -> PyResult<PyFit> {
-        let (frame, targets, totals) = (x.frame()?, targets.view()?, depythonize(totals)?);
+        let (frame, targets) = (x.frame()?, targets.view()?);
+        let totals: Totals = depythonize(totals)?;
         call.run(|context| self.0.clone().finish(&pilot.fit, &frame, &targets, totals, context))
             .map(PyFit::from)
     }
