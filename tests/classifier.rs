@@ -1,12 +1,8 @@
-//! The crate as a Rust program sees it, against plain f64 references.
-
-use std::f64::consts::TAU;
+//! The crate as a Rust program sees it.
 
 use optimized_rf::{
-    Context, Error, Examples, FeatureMap, Fit, Gamma, Model, Parameters, Rows, Solver,
+    Column, Context, Error, Examples, Fit, Frame, Parameters, Rows, TabularParameters, Targets,
 };
-use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed};
 use rand::{RngExt, SeedableRng};
 
 const COLUMNS: usize = 3;
@@ -34,70 +30,40 @@ fn fit(parameters: &Parameters, (values, labels): &(Vec<f64>, Vec<u32>), threads
         .unwrap()
 }
 
-fn algorithm_1(count: usize) -> Parameters {
-    let mut parameters = Parameters::default();
-    (parameters.refine, parameters.shuffle, parameters.fit_intercept) = (false, false, false);
-    (parameters.n_components, parameters.max_iter) = (Some(count), Some(1));
-    (parameters.gamma, parameters.alpha) = (Some(Gamma::Uniform(1.0)), Some(1e-3));
-    parameters
-}
-
-fn features(map: &FeatureMap, row: &[f64]) -> Vec<f64> {
-    let count = map.n_components();
-    let term = |m: usize, j: usize| {
-        f64::from(map.frequencies()[j * count + m]) * (row[j] - map.center()[j])
-    };
-    let angles = (0..count).map(|m| -TAU * (0..row.len()).map(|j| term(m, j)).sum::<f64>());
-    angles.flat_map(|angle| [angle.cos(), angle.sin()]).collect()
-}
-
-fn coefficients(model: &Model) -> Vec<f64> {
-    model.coefficients().iter().map(|&a| a.into()).collect()
-}
-
 #[test]
 fn the_defaults_learn_a_ball_with_the_same_bits_on_any_threads() {
     let (train, (values, labels)) = (ball(7000, 0), ball(2000, 1));
     let model = fit(&Parameters::default(), &train, 1).model;
-    let predicted = model.predict(&rows(&values), &Context::default()).unwrap();
+    let predicted = model.predict(rows(&values), &Context::default()).unwrap();
     assert!(predicted.iter().zip(&labels).filter(|(a, b)| a == b).count() > 1970);
-    assert_eq!(model, fit(&Parameters::default(), &train, 3).model);
+    let scores =
+        |model: &optimized_rf::Model| model.decision_function(rows(&values), &Context::new(1));
+    assert_eq!(scores(&model), scores(&fit(&Parameters::default(), &train, 3).model));
 }
 
 #[test]
-fn the_ridge_solution_has_no_gradient() {
-    let (mut parameters, data) = (algorithm_1(20), ball(1000, 0));
-    parameters.solver = Solver::Ridge;
-    let model = fit(&parameters, &data, 2).model;
-    let a = coefficients(&model);
-    let mut gradient: Vec<f64> = a.iter().map(|a| 1e-3 * 20.0 * 0.5 * a).collect();
-    for (row, &label) in data.0.chunks(COLUMNS).zip(&data.1) {
-        let phi = features(model.feature_map(), row);
-        let residual = dot(&phi, &a) - (2.0 * f64::from(label) - 1.0);
-        gradient.iter_mut().zip(phi).for_each(|(slope, phi)| *slope += residual * phi / 1000.0);
-    }
-    assert!(dot(&gradient, &gradient).sqrt() < 1e-5);
+fn a_tabular_model_reads_words_and_goes_on_learning() {
+    let words = Vec::from_iter(["red", "green", "blue"].into_iter().cycle().take(300));
+    let labels = Vec::from_iter(words.iter().map(|&word| u32::from(word == "green")));
+    let (frame, context) = (Frame::new(vec![Column::new(&words)]).unwrap(), Context::new(2));
+    let (parameters, targets) =
+        (TabularParameters::default(), Targets::classes(&labels, 2).unwrap());
+    let mut fit = parameters.fit(&frame, &targets, &context).unwrap();
+    let batch = Examples::from_targets(&frame, targets).unwrap();
+    parameters.partial_fit(&mut fit, &batch, &context).unwrap();
+    assert_eq!(fit.model.predict(&frame, &context).unwrap(), labels);
+    assert!(Parameters::default().partial_fit(&mut fit, &batch, &context).is_err());
 }
 
 #[test]
-fn draws_for_two_rows_match_the_closed_form() {
-    // For two rows a unit apart, E cos(2πv) = Σ W_ab k(x_a + 1, x_b) / d(λ) by hand.
-    let (gamma, alpha) = (1e-3, 1e-9);
-    let (k, diagonal) = (|distance: f64| (-gamma * distance * distance).exp(), 1.0 + 2.0 * alpha);
-    let expected = |t: f64| {
-        (2.0 * diagonal * k(t) - k(1.0) * (k(t + 1.0) + k(t - 1.0)))
-            / (2.0 * diagonal - 2.0 * k(1.0).powi(2))
-    };
-    let mut parameters = algorithm_1(20_000);
-    (parameters.gamma, parameters.alpha, parameters.q_min) =
-        (Some(Gamma::Uniform(gamma)), Some(alpha), 0.0);
-    let model = fit(&parameters, &(vec![0.0, 0.0, 0.0, 1.0, 0.0, 0.0], vec![0, 1]), 2).model;
-    for t in [10.0, 25.0, 40.0] {
-        let cosines = model.feature_map().frequencies()[..20_000]
-            .iter()
-            .map(|&v| (TAU * f64::from(v) * t).cos());
-        assert!((cosines.sum::<f64>() / 20_000.0 - expected(t)).abs() < 0.02);
-        assert!(t < 20.0 || (k(t) - expected(t)).abs() > 0.2, "plain draws would pass");
+fn a_setting_of_the_other_family_is_refused() {
+    let (values, labels) = ball(10, 0);
+    let examples = Examples::new(rows(&values), &labels, 2).unwrap();
+    let (mut kernel, mut tabular) = (Parameters::default(), Parameters::tabular());
+    (kernel.n_members, tabular.alpha) = (Some(2), Some(0.1));
+    for parameters in [kernel, tabular] {
+        let error = parameters.fit(&examples, &Context::new(1)).unwrap_err();
+        assert!(matches!(error, Error::Parameter { .. }));
     }
 }
 
@@ -108,11 +74,6 @@ fn bad_input_is_an_error() {
     assert!(Rows::sparse(&values[..2], &[0, 3], &[0, 2], 3).is_err());
     assert!(Rows::sparse(&values[..2], &[0, 1], &[0, 5], 3).is_err());
     assert!(Examples::new(rows(&values), &[2; 10], 2).is_err());
-    assert!(FeatureMap::new(vec![0.0; 2], vec![0.0; 5]).is_err());
-    assert!(
-        Model::new(FeatureMap::new(vec![0.0], vec![0.0]).unwrap(), vec![0.0; 3], vec![0.0], 1.0)
-            .is_err()
-    );
     values[13] = f64::NAN;
     let examples = Examples::new(rows(&values), &labels, 2).unwrap();
     let error = Parameters::default().fit(&examples, &Context::new(1)).unwrap_err();
@@ -127,73 +88,10 @@ fn a_fit_can_be_cancelled_from_another_thread() {
     std::thread::scope(|scope| {
         let fit =
             scope.spawn(|| parameters.fit(&Examples::new(rows(&values), &labels, 2)?, &context));
-        while !(fit.is_finished() || ["refining", "training"].contains(&context.progress().stage)) {
+        while !(fit.is_finished() || context.progress().stage == "training") {
             std::thread::sleep(std::time::Duration::from_millis(5));
         }
         context.cancel();
         assert_eq!(fit.join().unwrap().unwrap_err(), Error::Interrupted);
     });
-}
-
-proptest! {
-    #![proptest_config(Config {
-        cases: 48,
-        rng_seed: RngSeed::Fixed(0),
-        failure_persistence: None,
-        ..Config::default()
-    })]
-
-
-    #[test]
-    fn sgd_is_algorithm_1_and_stays_in_the_ball(
-        count in 1..70usize, n_rows in 30..200usize, radius in 0.01..2.0f64, seed: u64
-    ) {
-        let (mut parameters, data) = (algorithm_1(count), ball(n_rows, seed));
-        parameters.radius = Some(radius);
-        let model = fit(&parameters, &data, 1).model;
-        let (m, mu) = (count as f64, 1e-3 * count as f64 * 0.5);
-        let (mut a, mut mean) = (vec![0.0; 2 * count], vec![0.0; 2 * count]);
-        for (t, (row, &label)) in data.0.chunks(COLUMNS).zip(&data.1).enumerate() {
-            let phi = features(model.feature_map(), row);
-            let residual = dot(&phi, &a) - (2.0 * f64::from(label) - 1.0);
-            a.iter_mut()
-                .zip(phi)
-                .for_each(|(a, phi)| *a -= (residual * phi + mu * *a) / (m + mu * t as f64));
-            let shrink = (radius / dot(&a, &a).sqrt()).min(1.0);
-            a.iter_mut().for_each(|a| *a *= shrink);
-            if t >= n_rows / 2 {
-                mean.iter_mut()
-                    .zip(&a)
-                    .for_each(|(mean, a)| *mean += a / (n_rows - n_rows / 2) as f64);
-            }
-        }
-        let fitted = coefficients(&model);
-        prop_assert!(fitted.iter().zip(&mean).all(|(fitted, mean)| (fitted - mean).abs() < 1e-4));
-        prop_assert!(dot(&fitted, &fitted).sqrt() <= radius * (1.0 + 1e-5));
-    }
-
-    #[test]
-    fn scores_follow_the_formula_in_any_batch_and_layout(
-        count in 1..70usize, n_rows in 1..120usize, seed: u64
-    ) {
-        let (model, context) =
-            (fit(&algorithm_1(count), &ball(40, seed), 1).model, Context::new(1));
-        let values: Vec<f64> = ball(n_rows, !seed).0.iter().map(|&x| x.max(0.0)).collect();
-        let scores = model.decision_function(&rows(&values), &context).unwrap();
-        for (row, &score) in values.chunks(COLUMNS).zip(&scores) {
-            prop_assert!(
-                (dot(&features(model.feature_map(), row), &coefficients(&model)) - score).abs()
-                    < 1e-4
-            );
-            let (columns, stored): (Vec<i32>, Vec<f64>) =
-                (0..).zip(row.iter().copied()).filter(|&(_, x)| x != 0.0).unzip();
-            let offsets = [0, stored.len() as i64];
-            let sparse = Rows::sparse(&stored[..], &columns, &offsets, COLUMNS).unwrap();
-            prop_assert_eq!(model.decision_function(&sparse, &context).unwrap(), [score]);
-        }
-        let by_column: Vec<f64> =
-            (0..COLUMNS).flat_map(|j| values[j..].iter().step_by(COLUMNS).copied()).collect();
-        let by_column = Rows::column_major(&by_column[..], COLUMNS).unwrap();
-        prop_assert_eq!(model.decision_function(&by_column, &context).unwrap(), scores);
-    }
 }

@@ -60,8 +60,8 @@ pub(crate) struct Scorer {
 /// The members' maps.
 #[derive(Debug, Clone)]
 enum Inputs {
-    /// There are none. The list has the number of each field, for the one member.
-    Direct(Vec<Vec<u32>>),
+    /// There are none. Dense and sparse rows then take the same sums, and get the same bits.
+    Direct,
     /// One table for each field, with every member's coordinates, since a lookup of many costs
     /// little more than one of one. `places` has each member's outputs.
     Joined { tables: JoinedTables, places: Vec<Vec<u32>> },
@@ -150,9 +150,7 @@ impl Scorer {
         Self {
             members: members.iter().map(pack).collect(),
             inputs: match encoder.is_sparse() {
-                _ if grids.is_empty() => {
-                    Inputs::Direct(vec![(0..encoder.n_fields() as u32).collect()])
-                }
+                _ if grids.is_empty() => Inputs::Direct,
                 true => Inputs::Apart(members.iter().map(apart).collect()),
                 false => Inputs::joined(members, grids),
             },
@@ -196,12 +194,8 @@ impl Scorer {
         }
         scores.fill(0.0);
         add(&buffers.part, scores);
-        if let (Inputs::Joined { places, .. } | Inputs::Direct(places), 1, false) =
-            (&self.inputs, n_outputs, positions.is_sparse)
-        {
-            let is_direct = matches!(self.inputs, Inputs::Direct(_));
-            let z = if is_direct { &positions.dense } else { &buffers.z.dense };
-            return self.add_single_scores(places, z, &mut buffers.totals, scores);
+        if let (Inputs::Joined { places, .. }, 1) = (&self.inputs, n_outputs) {
+            return self.add_single_scores(places, buffers, scores);
         }
         for (number, member) in self.members.iter().enumerate() {
             if let Inputs::Apart(tables) = &self.inputs {
@@ -213,7 +207,7 @@ impl Scorer {
                 let (span, Buffers { z, phases, .. }) =
                     (first..height.min(first + tile), &mut *buffers);
                 match &self.inputs {
-                    Inputs::Direct(_) => positions.project(span, frequencies, phases),
+                    Inputs::Direct => positions.project(span, frequencies, phases),
                     Inputs::Apart(_) => simd::sparse_product(&z.sparse, span, frequencies, phases),
                     Inputs::Joined { places, .. } => {
                         let rows = Columns::new(&z.dense, span, &places[number]);
@@ -225,19 +219,14 @@ impl Scorer {
         }
     }
 
-    /// Adds the members' part to one score for each row of `z`.
-    fn add_single_scores(
-        &self,
-        places: &[Vec<u32>],
-        z: &Matrix,
-        totals: &mut Matrix,
-        scores: &mut [f32],
-    ) {
+    /// Adds the members' part to one score for each of the dense rows in `buffers`.
+    fn add_single_scores(&self, places: &[Vec<u32>], buffers: &mut Buffers, scores: &mut [f32]) {
+        let Buffers { z, totals, .. } = buffers;
         totals.reshape(scores.len(), simd::LANES);
         totals.values_mut().fill(0.0);
         for (member, places) in self.members.iter().zip(places) {
             if let Coefficients::Polar(terms) = &member.coefficients {
-                let rows = Columns::new(z, 0..scores.len(), places);
+                let rows = Columns::new(&z.dense, 0..scores.len(), places);
                 simd::add_cosines(rows, member.frequencies.view(), terms, totals);
             }
         }
