@@ -78,7 +78,7 @@ impl Candidate {
         let (waves, count, growth) = (&recipe.waves, self.count as f32, shape.growth);
         let steps = self.visits as f32 / shape.batch as f32;
         let rate_scale = shape.rate_scale
-            * (FULL_RATE_STEPS / steps).min(1.0).powf(knob("RP", RATE_POWER.into()) as f32);
+            * (FULL_RATE_STEPS / steps).min(1.0).powf(knob("RP", waves.rate_power.into()) as f32);
         let lengthening = lengthening(shape.objective);
         // More rows weaken every prior.
         let mut adam = AdamConfig {

@@ -45,6 +45,9 @@ pub(super) struct WaveSettings {
     pub dropout: Setting,
     /// The share of each label that is spread over all classes.
     pub smoothing: f32,
+    /// A long run lowers its rates by this power of its length. It gets as far in smaller steps,
+    /// which are less noisy.
+    pub rate_power: f32,
 }
 
 /// How a member's maps start and train.
@@ -184,6 +187,7 @@ const KERNEL: Recipe = Recipe {
         coefficient_decay: Setting::constant(2e-3, 2e-3),
         dropout: Setting { levels: [0.3, 0.3, 0.25, 0.15, 0.1, 0.05, 0.05, 0.05], for_values: 0.1 },
         smoothing: 0.02,
+        rate_power: 0.0,
     },
     methods: &[
         Method::without_maps(false, false),
@@ -261,6 +265,7 @@ const TABULAR: Recipe = Recipe {
             for_values: 0.04,
         },
         smoothing: 0.005,
+        rate_power: 0.35,
     },
     methods: &[
         Method::with_maps(MapKind::Learned),

@@ -14,27 +14,28 @@ use crate::objective::{Gain, Score};
 use crate::paper;
 use crate::train::Purpose;
 
-/// The gain that some work must promise rises by this power of it. Later gains are smaller, but
-/// they are also surer.
-const WORK_POWER: f64 = 0.3;
+/// Prices are for this many multiply-adds: about those of a first run on an ordinary table.
+const UNIT_WORK: f64 = 2e8;
 /// A gain counts only past this many of its standard errors.
 const STANDARD_ERRORS: f64 = 0.5;
 /// The rows that a stream has yet to bring will bear a model at least this flexible.
 const LEAST_STREAM_LEVEL: usize = 3;
 
 impl Race<'_> {
-    /// The stopping rule: whether a `gain` just seen is worth `work` more, in first runs.
+    /// The stopping rule: whether a `gain` just seen is worth `work` more. Its price rises with the
+    /// root of the work, so that the race ends at about the same round whatever the seed.
     fn is_worth(&self, gain: Gain, work: f64) -> bool {
-        let objective = &self.problem().objective;
-        // Each score adds to the work of a step.
-        let work = work * objective.n_outputs() as f64;
-        let price = f64::from(self.factory.recipe.price.at(0, objective)) * knob("PRICE", 1.0);
-        let is = gain.share - knob("SE", STANDARD_ERRORS) * gain.standard_error
-            > price * work.powf(knob("WP", WORK_POWER));
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!("gain {:.4} se {:.4} work {work:.1} {is}", gain.share, gain.standard_error);
-        }
+        let price = f64::from(self.factory.recipe.price.at(0, &self.problem().objective)) * knob("PRICE", 1.0);
+        let is = gain.share - knob("SE", STANDARD_ERRORS) * gain.standard_error > price * work.powf(knob("WP", 0.5));
+        if knob("LOG", 0.0) > 0.0 { eprintln!("gain {:.4} se {:.4} work {work:.1} {is}", gain.share, gain.standard_error); }
         is
+    }
+
+    /// What a run of `candidate` costs, in [`UNIT_WORK`].
+    fn work(&self, candidate: &Candidate) -> f64 {
+        let problem = self.problem();
+        let per_frequency = problem.encoder.row_length() + 24 + 2 * problem.objective.n_outputs();
+        candidate.count as f64 * candidate.visits as f64 * per_frequency as f64 / UNIT_WORK
     }
 
     /// The methods that compete, of which the first is tried first.
@@ -143,7 +144,7 @@ impl Race<'_> {
             let candidates = self.untried(wanted.chain(levels), outcomes);
             outcomes.extend(self.run(&candidates, &[], context)?);
             rank(outcomes);
-            if !self.is_worth(outcomes[0].score.gain_over(&before), knob("CW", 1.0)) {
+            if !self.is_worth(outcomes[0].score.gain_over(&before), self.work(&outcomes[0].candidate)) {
                 return Ok(());
             }
         }
@@ -165,10 +166,11 @@ impl Race<'_> {
         // What a longer run may gain shows first in what flexibility has.
         let smoothest = outcomes.iter().min_by_key(|outcome| outcome.candidate.level);
         let mut gain = outcomes[0].score.gain_over(&smoothest.unwrap_or(&outcomes[0]).score);
-        let first = outcomes[0].candidate;
-        let work =
-            |own: &Candidate| (own.count * own.visits) as f64 / (first.count * first.visits) as f64;
-        let (mut kept, mut latest) = (0, outcomes.clone());
+        // A longer run can overfit where a short one could not, so the best smoother one goes on too.
+        let flexibility = |own: &Outcome| (own.candidate.has_hard_margin(), own.candidate.level);
+        let smoother = outcomes.iter().find(|own| flexibility(own) < flexibility(&outcomes[0]));
+        let second = smoother.filter(|_| knob("SM", 1.0) > 0.0).or(outcomes.get(1));
+        let (mut kept, mut latest) = (0, Vec::from_iter(outcomes.first().into_iter().chain(second).cloned()));
         let mut standings = vec![self.standing(&outcomes, 0, context)?];
         let n_rounds = if self.is_first_pass() { 1 } else { rounds.len() };
         for round in 1..n_rounds {
@@ -190,7 +192,7 @@ impl Race<'_> {
             }
             if !(is_due
                 || round <= knob("FORCE", 0.0) as usize
-                || self.is_worth(gain, work(&candidates[0]) - work(&leader)))
+                || self.is_worth(gain, self.work(&candidates[0]) - self.work(&leader)))
             {
                 break;
             }
@@ -205,7 +207,8 @@ impl Race<'_> {
                 share: gain.share / span as f64,
                 standard_error: gain.standard_error / span as f64,
             };
-            if is_due || standings.iter().all(|other| standing.loss < other.loss) {
+            let more = self.work(&candidates[0]) - self.work(&self.candidate(leader.method, leader.level, kept));
+            if is_due || round <= knob("FORCE", 0.0) as usize || self.is_worth(standing.gain_over(&standings[kept.min(standings.len() - 1)]), knob("KEEP", 0.25) * more) {
                 outcomes.retain(|own| own.candidate.count == candidates[0].count);
                 outcomes.extend(latest.iter().cloned());
                 rank(&mut outcomes);
