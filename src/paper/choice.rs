@@ -12,7 +12,7 @@ use crate::train::{Pool, Problem, RandomStream};
 use crate::validation::Fold;
 
 /// The values of λ, from the one that is tried first.
-const PENALTIES: [f64; 6] = [1e-4, 1e-5, 1e-3, 1e-6, 1e-2, 1e-1];
+const PENALTIES: [f64; 5] = [1e-5, 1e-4, 1e-3, 1e-2, 1e-1];
 
 /// The most training rows of a trial that is not longer than that.
 const MOST_ROWS: usize = 12_000;

@@ -17,7 +17,7 @@ use crate::validation::Folds;
 const MOST_VALUES: usize = 1 << 23;
 /// A table of this many rows gets all the recipe's steps, and a smaller one fewer, by this power.
 const FULL_ROWS: f64 = 6000.0;
-const ROWS_POWER: f64 = 0.3;
+const ROWS_POWER: f64 = 0.2;
 /// A first run takes at most this many passes, since by then the rows are known by heart.
 const MOST_FIRST_PASSES: f64 = 60.0;
 /// From this many frequencies on, a run costs too much to be repeated, and the sampler little
@@ -191,7 +191,7 @@ impl<'a> Race<'a> {
         let (factory, problem, n_folds) = (&self.factory, self.problem(), self.folds.folds.len());
         let count = candidates.first().map_or(0, |candidate| candidate.count);
         problem.require_room(candidates.len() * n_folds, count)?;
-        let uses_sampler = factory.needs_sampler() && count >= SAMPLED_COUNT;
+        let uses_sampler = factory.needs_sampler() && count >= knob("SC", SAMPLED_COUNT as f64) as usize;
         let seed = problem.seed(RandomStream::Trials).child(self.log.len());
         let mut starts = context.map(0..candidates.len() * n_folds, |number| {
             let (candidate, seed) = (&candidates[number / n_folds], seed.child(1 + number));
@@ -202,19 +202,19 @@ impl<'a> Race<'a> {
                 Some(own) => {
                     let trained =
                         factory.enlarge(&own.runs[number % n_folds], candidate, seed, context)?;
-                    Ok((trained, (candidate.visits - own.candidate.visits).max(factory.batch())))
+                    Ok((trained, (candidate.visits - own.candidate.visits).max(factory.batch()), knob("PEAK", 1.0) as f32))
                 }
                 None => Ok((
                     factory.start(candidate, 1.0, uses_sampler, seed, context)?,
-                    candidate.visits,
+                    candidate.visits, 1.0,
                 )),
             }
         })?;
-        let runs = starts.iter_mut().map(|(Trained { member, .. }, n_visits)| Run {
+        let runs = starts.iter_mut().map(|(Trained { member, .. }, n_visits, peak)| Run {
             config: member.config,
             member,
             n_visits: *n_visits,
-            schedule: Schedule::annealed(1.0),
+            schedule: Schedule::annealed(*peak),
         });
         let training = Training {
             grids: problem.encoder.grids(),
@@ -227,13 +227,13 @@ impl<'a> Race<'a> {
         };
         training.run(runs.collect(), context)?;
         let folds = self.folds.folds.iter().cycle();
-        let scored = context.map(starts.iter_mut().zip(folds), |((trained, _), fold)| {
+        let scored = context.map(starts.iter_mut().zip(folds), |((trained, ..), fold)| {
             trained.member.moments = None;
             factory.centre(&mut trained.member);
             let ensemble = trained.member.ensemble(training.grids);
             Scorer::new(&ensemble, &problem.encoder).score_table(&fold.held, context)
         })?;
-        let mut runs = starts.into_iter().map(|(trained, _)| trained);
+        let mut runs = starts.into_iter().map(|(trained, ..)| trained);
         let of_candidate = |scored| (Scored::join(scored), runs.by_ref().take(n_folds).collect());
         Ok(scored.chunks(n_folds).map(of_candidate).collect())
     }

@@ -161,8 +161,6 @@ pub(crate) struct Recipe {
     pub(super) steps: Setting,
     /// Each about doubles the work that has gone into a member.
     pub(super) rounds: &'static [Round],
-    /// The gain that a round must promise, for as much work as a first run; see `rounds.rs`.
-    pub(super) price: Setting,
     /// A table of more fields is also tried without those that seem to be of no use.
     pub(super) selects_past: usize,
     /// The members together see at most this many rows in a pass, unless there is only one.
@@ -208,7 +206,6 @@ const KERNEL: Recipe = Recipe {
         round(768, 52.0, 1),
         round(1024, 94.0, 1),
     ],
-    price: Setting::constant(0.002, 0.002),
     selects_past: 1,
     member_rows: 24_000,
     continued_share: 0.35,
@@ -231,11 +228,11 @@ const FIXED: Recipe = Recipe {
     steps: Setting::constant(96.0, 96.0),
     rounds: &[
         round(128, 1.0, 1),
-        round(128, 3.0, 1),
+        round(192, 2.0, 1),
         round(256, 4.0, 1),
-        round(256, 10.0, 1),
-        round(512, 16.0, 1),
-        round(512, 40.0, 1),
+        round(384, 8.0, 1),
+        round(512, 14.0, 1),
+        round(512, 32.0, 1),
     ],
     selects_past: usize::MAX,
     ..KERNEL
@@ -285,7 +282,6 @@ const TABULAR: Recipe = Recipe {
         round(384, 33.0, 2),
         round(512, 50.0, 2),
     ],
-    price: Setting::constant(0.004, 0.01),
     selects_past: 64,
     member_rows: usize::MAX,
     continued_share: 0.8,

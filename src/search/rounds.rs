@@ -18,6 +18,8 @@ use crate::train::Purpose;
 const UNIT_WORK: f64 = 2e8;
 /// A gain counts only past this many of its standard errors.
 const STANDARD_ERRORS: f64 = 0.5;
+/// Two candidates run in this many later rounds, even for a model of one member.
+const PAIRED_ROUNDS: usize = 2;
 /// The rows that a stream has yet to bring will bear a model at least this flexible.
 const LEAST_STREAM_LEVEL: usize = 3;
 
@@ -25,8 +27,8 @@ impl Race<'_> {
     /// The stopping rule: whether a `gain` just seen is worth `work` more. Its price rises with the
     /// root of the work, so that the race ends at about the same round whatever the seed.
     fn is_worth(&self, gain: Gain, work: f64) -> bool {
-        let price = f64::from(self.factory.recipe.price.at(0, &self.problem().objective)) * knob("PRICE", 1.0);
-        let is = gain.share - knob("SE", STANDARD_ERRORS) * gain.standard_error > price * work.powf(knob("WP", 0.5));
+        let price = knob("P", 0.002);
+        let is = gain.share - knob("SE", STANDARD_ERRORS) * gain.standard_error > price * work.powf(knob("WP", 0.75));
         if knob("LOG", 0.0) > 0.0 { eprintln!("gain {:.4} se {:.4} work {work:.1} {is}", gain.share, gain.standard_error); }
         is
     }
@@ -127,94 +129,97 @@ impl Race<'_> {
         Ok(Blend::select(outcomes, count, &self.problem().objective, context)?.score)
     }
 
-    /// Adds to the ranked `outcomes` the neighbours of their leader: first the other `methods` at
-    /// its level, and then the next levels for as long as that gains.
-    fn climb(
-        &mut self,
-        methods: &[Method],
-        outcomes: &mut Vec<Outcome>,
-        context: &Context,
-    ) -> Result<()> {
-        let mut others = methods;
+    /// Adds to the ranked `outcomes` the other `methods` at the level of their leader, and the levels
+    /// beside it: at once where those lie between tried ones, and else while the leader's gain is
+    /// worth going on.
+    fn climb(&mut self, methods: &[Method], outcomes: &mut Vec<Outcome>, context: &Context) -> Result<()> {
+        let mut is_first = true;
         loop {
-            let (Candidate { method, level, .. }, before) =
-                (outcomes[0].candidate, outcomes[0].score.clone());
-            let levels = [level.saturating_sub(1), level + 1].map(|level| (method, level));
-            let wanted = std::mem::take(&mut others).iter().map(|&method| (method, level));
-            let candidates = self.untried(wanted.chain(levels), outcomes);
-            outcomes.extend(self.run(&candidates, &[], context)?);
-            rank(outcomes);
-            if !self.is_worth(outcomes[0].score.gain_over(&before), self.work(&outcomes[0].candidate)) {
+            let Outcome { candidate: leader, score, .. } = &outcomes[0];
+            let is_clear = outcomes.get(1).is_none_or(|second| self.is_worth({let g = score.gain_over(&second.score); Gain { standard_error: g.standard_error * knob("CSE", 1.0), ..g }}, knob("CW", 1.0) * self.work(leader)));
+            let tried = || outcomes.iter().map(|own| own.candidate.level);
+            let is_between = |level| tried().any(|own| own < level) && tried().any(|own| own > level);
+            let levels = [leader.level.saturating_sub(1), leader.level + 1].into_iter();
+            let levels = levels.filter(|&level| is_clear || is_first && is_between(level));
+            let others = methods.iter().filter(|_| is_first).map(|&method| (method, leader.level));
+            let candidates = self.untried(others.chain(levels.map(|level| (leader.method, level))), outcomes);
+            if candidates.is_empty() {
                 return Ok(());
             }
+            outcomes.extend(self.run(&candidates, &[], context)?);
+            rank(outcomes);
+            is_first = false;
         }
+    }
+
+    /// The first round's outcomes, the best first.
+    fn first_round(&mut self, context: &Context) -> Result<Vec<Outcome>> {
+        self.probe(context)?;
+        let mut outcomes = std::mem::take(&mut self.outcomes);
+        // A stream's trainer keeps no whitening, and its later rows may not be as clean.
+        let is_plain = self.is_first_pass() && self.problem().parameters.refine;
+        let others = if is_plain { Vec::new() } else { self.methods() };
+        self.climb(&others, &mut outcomes, context).map(|()| outcomes)
+    }
+
+    /// The leader of the first round's `outcomes`, and the one that a longer run favours most. It
+    /// can overfit where a short one could not, which calls for a soft margin or a smoother level.
+    /// Fixed features gain instead from a smaller λ, which a short run could not reach.
+    fn entrants(&self, outcomes: &[Outcome]) -> Vec<Outcome> {
+        let leader = outcomes[0].candidate;
+        if let (Method::Fixed { alpha }, None) = (leader.method, self.problem().parameters.alpha) {
+            let mut weaker = outcomes[0].clone();
+            weaker.candidate.method = Method::Fixed { alpha: alpha / 10.0 };
+            return vec![outcomes[0].clone(), weaker];
+        }
+        let is_smoother = |own: &&Outcome| match leader.has_hard_margin() {
+            true => !own.candidate.has_hard_margin(),
+            false => own.candidate.level < leader.level,
+        };
+        let second = outcomes.iter().find(is_smoother).or(outcomes.get(1));
+        outcomes.first().into_iter().chain(second).cloned().collect()
     }
 
     /// The number of the last round that paid, and its outcomes, the best first.
     pub(super) fn run_rounds(&mut self, context: &Context) -> Result<(usize, Vec<Outcome>)> {
-        let (methods, rounds) = (self.methods(), self.factory.recipe.rounds);
-        self.probe(context)?;
-        let mut outcomes = std::mem::take(&mut self.outcomes);
-        // A stream's trainer keeps no whitening, and its later rows may not be as clean.
-        let others = if self.is_first_pass() && self.problem().parameters.refine {
-            &[]
-        } else {
-            &methods[..]
-        };
-        self.climb(others, &mut outcomes, context)?;
-
+        let mut outcomes = self.first_round(context)?;
+        let n_rounds = if self.is_first_pass() { 1 } else { self.factory.recipe.rounds.len() };
+        let (mut kept, mut latest) = (0, self.entrants(&outcomes));
+        let mut kept_standing = self.standing(&outcomes, 0, context)?;
         // What a longer run may gain shows first in what flexibility has.
         let smoothest = outcomes.iter().min_by_key(|outcome| outcome.candidate.level);
-        let mut gain = outcomes[0].score.gain_over(&smoothest.unwrap_or(&outcomes[0]).score);
-        // A longer run can overfit where a short one could not, so the best smoother one goes on too.
-        let flexibility = |own: &Outcome| (own.candidate.has_hard_margin(), own.candidate.level);
-        let smoother = outcomes.iter().find(|own| flexibility(own) < flexibility(&outcomes[0]));
-        let second = smoother.filter(|_| knob("SM", 1.0) > 0.0).or(outcomes.get(1));
-        let (mut kept, mut latest) = (0, Vec::from_iter(outcomes.first().into_iter().chain(second).cloned()));
-        let mut standings = vec![self.standing(&outcomes, 0, context)?];
-        let n_rounds = if self.is_first_pass() { 1 } else { rounds.len() };
+        let mut earlier = smoothest.unwrap_or(&outcomes[0]).score.clone();
+        let mut promise = outcomes[0].score.gain_over(&earlier);
+        let mut last = kept_standing.clone();
         for round in 1..n_rounds {
-            context.report(|progress| progress.fraction = round as f64 / rounds.len() as f64);
-            latest.truncate(if round <= knob("TWO", 2.0) as usize {
-                2
-            } else {
-                self.n_members(round).min(2)
-            });
-            let enlarge =
-                |own: &Outcome| self.candidate(own.candidate.method, own.candidate.level, round);
-            let (candidates, leader) =
-                (Vec::from_iter(latest.iter().map(enlarge)), latest[0].candidate);
-            // A given size is always tried, since it needs a temperature of its own.
-            let is_due =
-                self.problem().parameters.n_components.is_some_and(|count| count > leader.count);
-            if candidates[0] == leader {
-                continue;
+            context.report(|progress| progress.fraction = round as f64 / n_rounds as f64);
+            if round > knob("TWO", PAIRED_ROUNDS as f64) as usize {
+                latest.truncate(self.n_members(round));
             }
-            if !(is_due
-                || round <= knob("FORCE", 0.0) as usize
-                || self.is_worth(gain, self.work(&candidates[0]) - self.work(&leader)))
-            {
+            let at = |own: &Candidate, round| self.candidate(own.method, own.level, round);
+            let candidates = Vec::from_iter(latest.iter().map(|own| at(&own.candidate, round)));
+            let leader = latest[0].candidate;
+            let [since_last, since_kept] =
+                [leader, at(&leader, kept)].map(|own| self.work(&candidates[0]) - self.work(&own));
+            // A given size is always tried, since it needs a temperature of its own.
+            let is_due = self.problem().parameters.n_components.is_some_and(|n| n > leader.count);
+            if !(is_due || since_last > 0.0 && self.is_worth(promise, since_last)) {
                 break;
             }
-            let earlier = if self.problem().parameters.refine { &latest[..] } else { &[] };
-            latest = self.run(&candidates, earlier, context)?;
+            latest = self.run(&candidates, &latest, context)?;
             rank(&mut latest);
             let standing = self.standing(&latest, round, context)?;
-            // Two rounds' gain is less noisy than one's.
-            let span = standings.len().min(knob("SPAN", 2.0) as usize);
-            gain = standing.gain_over(&standings[standings.len() - span]);
-            gain = Gain {
-                share: gain.share / span as f64,
-                standard_error: gain.standard_error / span as f64,
-            };
-            let more = self.work(&candidates[0]) - self.work(&self.candidate(leader.method, leader.level, kept));
-            if is_due || round <= knob("FORCE", 0.0) as usize || self.is_worth(standing.gain_over(&standings[kept.min(standings.len() - 1)]), knob("KEEP", 0.25) * more) {
+            // The race's own work is spent, and only the final members' is still to pay.
+            if is_due || self.is_worth(standing.gain_over(&kept_standing), knob("KEEP", 0.25) * since_kept) {
                 outcomes.retain(|own| own.candidate.count == candidates[0].count);
                 outcomes.extend(latest.iter().cloned());
                 rank(&mut outcomes);
-                kept = round;
+                (kept, kept_standing) = (round, standing.clone());
             }
-            standings.push(standing);
+            // The mean of two rounds' gains is less noisy than one, and outlasts a pause.
+            let Gain { share, standard_error } = standing.gain_over(&earlier);
+            promise = Gain { share: share / 2.0, standard_error: standard_error / 2.0 };
+            earlier = std::mem::replace(&mut last, standing);
         }
         Ok((kept, outcomes))
     }
