@@ -9,6 +9,8 @@ mod leverage;
 mod rejection;
 mod sequential;
 mod source;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
