@@ -11,6 +11,12 @@ from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import RFE, SelectFromModel
 from support import every_mode, every_task, orders, regressor
 
+from optimized_rf.plot import RelevanceDisplay
+
+
+def relevance(model, X):
+    return RelevanceDisplay.from_estimator(model, X, max_samples=None, random_state=0).relevance
+
 
 @every_task
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
@@ -20,12 +26,13 @@ def test_relevance_is_the_change_that_predicting_again_shows(make, table, contai
     X[::30, 0] = 999_999
     model = make("refined", n_components=21).fit(X, y)
     answer = getattr(model, "predict_proba", lambda X: 2 * model.predict(X)[:, None])
-    expected = []
+    # The display shuffles the rows, and each takes the value of the one before it.
+    order, expected = np.random.RandomState(0).permutation(300), []
     for column in range(12):
         changed = X.copy()
-        changed[:, column] = np.roll(X[:, column], 1)
+        changed[order, column] = np.roll(X[order, column], 1)
         expected.append(np.abs(answer(changed) - answer(X)).sum(axis=1).mean() / 2)
-    np.testing.assert_allclose(model._relevance(container(X)), expected, rtol=1e-3, atol=1e-6)
+    np.testing.assert_allclose(relevance(model, container(X)), expected, rtol=1e-3, atol=1e-6)
 
 
 def test_the_importances_of_a_linear_target_are_its_standardised_slopes():
@@ -72,10 +79,8 @@ def test_selectors_drop_an_idle_column_of_a_raw_frame():
 def test_a_format_1_pickle_has_importances_like_its_relevance():
     stored = pickle.loads((Path(__file__).parents[1] / "stored" / "format-1.pickle").read_bytes())
     for model, _ in stored["classifiers"]:
-        relevance = model._relevance(stored["X"])
-        np.testing.assert_allclose(
-            model.feature_importances_, relevance / relevance.sum(), atol=0.1
-        )
+        measured = relevance(model, stored["X"])
+        np.testing.assert_allclose(model.feature_importances_, measured / measured.sum(), atol=0.1)
 
 
 def test_an_unfitted_model_has_none():
