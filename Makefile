@@ -5,6 +5,9 @@ BIN := .venv/bin
 OLDEST := .venv-oldest/bin
 ARM := aarch64-unknown-linux-gnu
 export PYO3_PYTHON := $(abspath $(BIN)/python)
+# Python compiles the modules that are imported, once. pip would compile all that it installs.
+export PIP_COMPILE := false
+unexport PYTHONDONTWRITEBYTECODE
 
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 # The tests that `make check` runs.
@@ -51,14 +54,14 @@ check test lint test-python: EXTRAS := --extras plot,onnx,dask
 lint: .venv/tools build
 	cargo fmt --check
 	! LC_ALL=C.UTF-8 grep -rnE '.{101}' --include='*.rs' src tests examples benchmarks # rustfmt skips these
-	cargo clippy --all-targets --all-features -- -D warnings
-	cargo clippy -- -D warnings
+	.ci/clippy --all-targets --all-features
+	.ci/clippy --lib --examples
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
 
 test-rust:
-	cargo test --release
+	cargo test --release --config .cargo/tests.toml
 	@if [ -d "$$(rustc --print target-libdir --target $(ARM))" ]; then cargo check --target $(ARM); \
 	else echo "aarch64 is not checked; to check it: rustup target add $(ARM)"; fi
 

@@ -1,6 +1,10 @@
 import os
 import sys
 
+# NumPy's idle threads spin, and the references here are too small to gain from them. This must
+# come before NumPy is imported, and it reaches the notebooks and the workers too.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import numpy as np
 import pytest
 from sklearn.datasets import load_digits

@@ -26,7 +26,9 @@ RAW = NUMBERS.assign(
 
 
 def example(name, path, rows=""):
-    command = ["cargo", "run", "--quiet", "--release", "--example", name, "--", str(path)]
+    # As `make test-rust` builds them, so that nothing is compiled again.
+    options = ["--quiet", "--release", "--config", ".cargo/tests.toml"]
+    command = ["cargo", "run", *options, "--example", name, "--", str(path)]
     root = Path(__file__).parents[2]
     return subprocess.run(command, cwd=root, input=rows, capture_output=True, encoding="utf-8")
 
