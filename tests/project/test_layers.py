@@ -1,8 +1,9 @@
-"""The crate's folders import one another in one direction only."""
+"""The crate's folders import one another in one direction only, and no files do in a circle."""
 
 import re
-from itertools import combinations
 from pathlib import Path
+
+from imports import circles, python_graph, rust_graph
 
 SOURCE = Path(__file__).parents[2] / "src"
 # Each may import only those before it. docs/architecture.md describes them.
@@ -59,16 +60,46 @@ def test_no_folder_imports_one_that_imports_it():
         assert not later, f"{path} imports {later}"
 
 
-def test_no_two_files_of_a_folder_import_each_other():
-    for folder in {path.parent for path in SOURCE.rglob("*.rs")}:
-        codes = {
-            path.stem: re.sub(r"//.*", "", path.read_text().split("#[cfg(test)]\nmod tests {")[0])
-            for path in folder.glob("*.rs")
-        }
-        item = r"^(?:pub(?:\(\w+\))? )?(?:struct|enum|trait|type|fn|const) (\w+)"
-        own = {name: set(re.findall(item, code, re.M)) for name, code in codes.items()}
-        paths = r"use (?:super|self)::[^;]+|super::[\w:]+"
-        used = {name: set(words(" ".join(re.findall(paths, code)))) for name, code in codes.items()}
-        # A folder's mod.rs names its files, and they share what it defines.
-        for one, other in combinations(set(codes) - {"mod", "tests"}, 2):
-            assert not (used[one] & own[other] and used[other] & own[one]), (folder, one, other)
+def sources(root, pattern):
+    paths = root.rglob(pattern)
+    return {path.relative_to(root).as_posix(): path.read_text("utf-8") for path in paths}
+
+
+def test_a_rust_circle_is_found_through_re_exports_and_in_every_form():
+    crate = {
+        "lib.rs": "mod a;\nmod b;\nmod c;\npub use c::C;",
+        "a/mod.rs": "mod one;\nmod two;\npub use one::{One as First, make};\npub use two::Two;",
+        "a/one.rs": "use crate::{b::{self, B}};\npub struct One;\npub fn make() {}",
+        "a/two.rs": 'pub struct Two(super::First); // crate::C\nconst T: &str = "crate::C";',
+        "b.rs": "pub struct B(crate::C);\n#[cfg(test)]\nmod tests {\n    use crate::a::Two;\n}",
+        "c.rs": "use crate::a;\npub struct C;\nfn new() { a::make() }",
+    }
+    assert circles(rust_graph(crate)) == [["a/one.rs", "b.rs", "c.rs"]]
+    assert circles(rust_graph(crate | {"c.rs": "use crate::a;\npub struct C;"})) == []
+
+
+def test_a_mod_rs_is_in_a_circle_only_through_its_own_code():
+    parent = "mod child;\npub use child::Child;\npub struct Shared;\n"
+    crate = {"lib.rs": "mod a;", "a/child.rs": "use super::*;\npub struct Child(Shared);"}
+    assert circles(rust_graph(crate | {"a/mod.rs": parent})) == []
+    found = circles(rust_graph(crate | {"a/mod.rs": parent + "struct Owner(Child);"}))
+    assert found == [["a/child.rs", "a/mod.rs"]]
+
+
+def test_a_python_circle_is_found_through_re_exports_and_in_every_form():
+    package = {
+        "p/__init__.py": "from ._a import A\nfrom ._core import version",
+        "p/_a.py": "from . import _core, sub\nfrom .sub import B",
+        "p/sub/__init__.py": "from ._b import B",
+        "p/sub/_b.py": "def late():\n    import p._c",
+        "p/_c.py": "from p import A",
+    }
+    assert circles(python_graph(package)) == [["p/_a.py", "p/_c.py", "p/sub/_b.py"]]
+
+
+def test_no_rust_files_import_each_other_in_a_circle():
+    assert circles(rust_graph(sources(SOURCE, "*.rs"))) == []
+
+
+def test_no_python_modules_import_each_other_in_a_circle():
+    assert circles(python_graph(sources(SOURCE.with_name("python"), "*.py"))) == []
