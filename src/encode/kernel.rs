@@ -43,8 +43,8 @@ impl Scales {
         }
     }
 
-    /// An encoder of `rank` orthonormal coordinates of these scales' z, whose rows have a mean `square`
-    /// length. A given kernel has been made exp(−‖x − x′‖²) in them.
+    /// An encoder of `rank` orthonormal coordinates of these scales' z, whose rows have a mean
+    /// `square` length. A given kernel has been made exp(−‖x − x′‖²) in them.
     pub fn rotated(&self, rank: usize, square: f64) -> Encoder {
         let dimension = if self.given.is_some() { square } else { self.dimension() };
         Encoder::Affine(Self {

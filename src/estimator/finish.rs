@@ -18,6 +18,8 @@ use crate::train::{
 
 /// A member from the search goes on at this share of its rates.
 const CONTINUED_RATE: f32 = 0.6;
+/// A stream's first pass starts at this many times the rates, so that annealing leaves their mean.
+const FIRST_PASS_RATE: f32 = 1.7;
 
 /// A table that is longer than the search's runs gets as many passes as it is times longer, up
 /// to this many.
@@ -101,7 +103,9 @@ fn refined(factory: &Factory, mut lineup: Lineup, context: &Context) -> Result<F
         false => feed.targets.visits(problem.rows.ids),
     };
     let plans = Vec::from_iter(lineup.picks.iter().map(|pick| {
-        let peak = if pick.started.is_some() { CONTINUED_RATE } else { 1.0 };
+        let fresh =
+            if factory.is_first_pass() { knob("FP", FIRST_PASS_RATE.into()) as f32 } else { 1.0 };
+        let peak = if pick.started.is_some() { CONTINUED_RATE } else { fresh };
         (n_visits(factory, pick, &lineup, pass.len()), Schedule::annealed(peak))
     }));
     let earlier = lineup.picks[0].started.as_ref().map_or(0, |_| leader.visits);

@@ -38,9 +38,6 @@ impl Parameters {
         let targets = counts.apply(*given);
         let rows = Subset { frame, targets, ids: &targets.require_ids()? };
         let objective = Objective::new(&self.loss, &targets, rows.ids)?;
-        if purpose != Purpose::Stream {
-            objective.require_learnable(&targets, rows.ids, context)?;
-        }
         if self.solver == Solver::Ridge {
             Statistics::require_room(self.n_components.unwrap_or(0), objective.n_outputs())?;
         }
@@ -57,6 +54,9 @@ impl Parameters {
             purpose != Purpose::Stream || rows.ids.len() >= Recipe::of(self).stream.trusted_rows;
         let (mut problem, suspects) =
             Problem::new(self, purpose, rows, *unlabeled, trusts_ranges, context)?;
+        if purpose != Purpose::Stream {
+            objective.require_learnable(&targets, rows.ids, context)?;
+        }
         if let Some(held) = held {
             let check = || problem.source(held)?.check(held.ids);
             check().map_err(|error| error.about("X_val"))?;

@@ -29,6 +29,16 @@ pub(crate) struct Effect {
     pub squares: f64,
 }
 
+/// What is swapped, and how that is measured.
+#[derive(Clone, Copy)]
+struct Swapping<'a> {
+    /// The fields of each are swapped together.
+    groups: &'a [Range<usize>],
+    measure: Measure<'a>,
+    /// Whether dense rows are scored anew, which gives prediction's own bits at its full cost.
+    is_exact: bool,
+}
+
 /// One row's input of a field, and what it is swapped for.
 #[derive(Debug, Clone, Copy)]
 struct Swap {
@@ -76,6 +86,14 @@ impl<'a> JointSwaps<'a> {
         rows.sort_unstable();
         rows.dedup();
         Self { fields, rows, by_field }
+    }
+
+    /// Its rows of the dense `inputs`, after the swaps.
+    fn swapped(&self, inputs: &Block) -> Block {
+        let (mut block, rows) = (Block::default(), self.rows.iter().map(|&row| row as u32));
+        block.gather(inputs, &Vec::from_iter(rows), self.rows.len());
+        self.for_each(|swap, field, place| block.dense.row_mut(place)[field] = swap.to);
+        block
     }
 
     /// Visits each swap with its field, and with its row's place in `rows`.
@@ -148,16 +166,16 @@ impl Ensemble {
         context: &Context,
     ) -> Result<()> {
         let fields = Vec::from_iter((0..effects.len()).map(|field| field..field + 1));
-        self.add_joint_effects(encoder, inputs, &fields, measure, effects, context)
+        let swapping = Swapping { groups: &fields, measure, is_exact: false };
+        self.add_joint_effects(encoder, inputs, swapping, effects, context)
     }
 
-    /// The same for each of `groups`, whose fields are swapped together.
+    /// The same for each group of `swapping`.
     fn add_joint_effects(
         &self,
         encoder: &Encoder,
         inputs: &Block,
-        groups: &[Range<usize>],
-        measure: Measure,
+        Swapping { groups, measure, is_exact }: Swapping,
         effects: &mut [Effect],
         context: &Context,
     ) -> Result<()> {
@@ -173,7 +191,8 @@ impl Ensemble {
             Ok(Baseline { member, maps: maps.collect(), phases: buffers.phases, scores })
         })?;
         let mut before = vec![0.0; height * n_outputs];
-        Scorer::new(self, encoder).score(inputs, &mut Buffers::default(), &mut before);
+        let scorer = Scorer::new(self, encoder);
+        scorer.score(inputs, &mut Buffers::default(), &mut before);
         let before = |row: usize| &before[row * n_outputs..][..n_outputs];
         let additive = Vec::from_iter(self.additive.fields(grids));
         let swaps = swaps(inputs, &encoder.omitted_inputs());
@@ -191,14 +210,19 @@ impl Ensemble {
                     }
                     after.clear();
                     after.extend(swaps.rows.iter().flat_map(|&row| before(row)));
-                    for own in &baselines {
-                        own.add_changes(&swaps, &mut buffers, &mut after);
+                    if is_exact {
+                        scorer.score(&swaps.swapped(inputs), &mut buffers, &mut after);
+                    } else {
+                        for own in &baselines {
+                            own.add_changes(&swaps, &mut buffers, &mut after);
+                        }
+                        swaps.for_each(|swap, field, place| {
+                            let steps =
+                                additive.get(field).into_iter().flat_map(|map| swap.steps(map));
+                            let scores = after[place * n_outputs..].iter_mut();
+                            scores.zip(steps).for_each(|(score, step)| *score += step);
+                        });
                     }
-                    swaps.for_each(|swap, field, place| {
-                        let steps = additive.get(field).into_iter().flat_map(|map| swap.steps(map));
-                        let scores = after[place * n_outputs..].iter_mut();
-                        scores.zip(steps).for_each(|(score, step)| *score += step);
-                    });
                     for (&row, after) in swaps.rows.iter().zip(after.chunks_exact(n_outputs)) {
                         // A row so far out that its phases overflow shows nothing.
                         let value = measure(row, before(row), after);
@@ -226,22 +250,17 @@ impl Model {
         source: &Source,
         ids: &[u32],
         measure: Measure,
+        is_exact: bool,
         context: &Context,
     ) -> Result<Vec<f64>> {
         let (encoder, ensemble) = (&self.encoder, self.unfolded());
         let columns = encoder.columns();
         let (mut effects, mut inputs) = (vec![Effect::default(); columns.len()], Block::default());
+        let swapping = Swapping { groups: &columns, measure, is_exact };
         for (index, block) in ids.chunks(HELD_ROWS).enumerate() {
             let previous = ids[(index * HELD_ROWS + ids.len() - 1) % ids.len()];
             source.load_for_training(&[&[previous], block].concat(), &mut inputs)?;
-            ensemble.add_joint_effects(
-                encoder,
-                &inputs,
-                &columns,
-                measure,
-                &mut effects,
-                context,
-            )?;
+            ensemble.add_joint_effects(encoder, &inputs, swapping, &mut effects, context)?;
         }
         Ok(effects.iter().map(|effect| effect.sum / ids.len().max(1) as f64).collect())
     }
@@ -255,7 +274,7 @@ impl Model {
         context: &Context,
     ) -> Result<Vec<f64>> {
         let source = Source::new(&self.encoder, frame)?;
-        let mut effects = self.column_effects(&source, ids, &change_in_scores, context)?;
+        let mut effects = self.column_effects(&source, ids, &change_in_scores, false, context)?;
         let least = if effects.iter().any(|&effect| effect > 0.0) { 0.0 } else { 1.0 };
         for (effect, mut fields) in effects.iter_mut().zip(self.encoder.columns()) {
             let is_read = fields.any(|field| self.reads(field));
@@ -284,6 +303,8 @@ impl Model {
         let (source, ids) =
             (Source::new(&self.encoder, frame)?, Vec::from_iter(0..frame.n_rows() as u32));
         source.check(&ids)?;
-        self.column_effects(&source, &ids, &change, context)
+        // A raw table's figures are those that predicting again would give, to the last bit.
+        let is_exact = self.encoder.schema().is_some() && !self.encoder.is_sparse();
+        self.column_effects(&source, &ids, &change, is_exact, context)
     }
 }

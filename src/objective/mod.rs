@@ -25,6 +25,8 @@ use serde::{Deserialize, Serialize};
 
 use loss::Formula;
 pub use loss::Loss;
+pub(crate) use probability::n_classes;
+use probability::n_outputs;
 pub(crate) use score::{Gain, Score};
 pub(crate) use scored::Scored;
 pub(crate) use total::Total;
@@ -54,16 +56,6 @@ pub(crate) struct Names {
     pub error: &'static str,
     /// The training loss, as an axis shows it.
     pub loss: &'static str,
-}
-
-/// How many scores `n_classes` classes need.
-pub(crate) fn n_outputs(n_classes: usize) -> usize {
-    if n_classes == 2 { 1 } else { n_classes }
-}
-
-/// How many classes `n_outputs` scores stand for.
-pub(crate) fn n_classes(n_outputs: usize) -> usize {
-    n_outputs.max(2)
 }
 
 impl Objective {

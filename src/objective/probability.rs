@@ -3,6 +3,16 @@
 //! A single score is the second of two classes, whose first scores zero. One temperature for
 //! all classes keeps their order, so the most probable class is always the predicted one.
 
+/// How many scores `n_classes` classes need.
+pub(super) fn n_outputs(n_classes: usize) -> usize {
+    if n_classes == 2 { 1 } else { n_classes }
+}
+
+/// How many classes `n_outputs` scores stand for.
+pub(crate) fn n_classes(n_outputs: usize) -> usize {
+    n_outputs.max(2)
+}
+
 /// The predicted class. Ties go to the first.
 #[inline]
 pub(crate) fn winner(scores: &[f32]) -> usize {

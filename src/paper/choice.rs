@@ -1,12 +1,12 @@
 //! The choice of γ and λ: what the search may try for fixed features, and how it tries them.
 
-use super::LeastSquares;
 use super::fit::solve_each;
+use super::{FixedSettings, LeastSquares};
 use crate::context::Context;
 use crate::error::Result;
 use crate::model::Scorer;
 use crate::objective::Scored;
-use crate::parameters::{Parameters, Solver};
+use crate::parameters::Parameters;
 use crate::sampling::Frequencies;
 use crate::train::{Pool, Problem, RandomStream};
 use crate::validation::Fold;
@@ -16,28 +16,6 @@ const PENALTIES: [f64; 5] = [1e-5, 1e-4, 1e-3, 1e-2, 1e-1];
 
 /// The most training rows of a trial that is not longer than that.
 const MOST_ROWS: usize = 12_000;
-
-/// All that a fit of fixed features needs decided.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct FixedSettings {
-    /// M.
-    pub count: usize,
-    /// The multiple of the base γ.
-    pub sharpness: f64,
-    /// λ.
-    pub alpha: f64,
-    pub passes: usize,
-}
-
-impl FixedSettings {
-    /// The user's, if they left nothing to choose.
-    pub fn given(parameters: &Parameters) -> Option<Self> {
-        let passes = if parameters.solver == Solver::Ridge { 1 } else { parameters.max_iter? };
-        let (count, alpha) = (parameters.n_components?, parameters.alpha?);
-        let is_whole = parameters.gamma.is_some() && !parameters.refine;
-        is_whole.then_some(Self { count, sharpness: 1.0, alpha, passes })
-    }
-}
 
 /// The values of λ that are open.
 pub(crate) fn penalties(parameters: &Parameters) -> Vec<f64> {

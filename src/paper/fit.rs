@@ -1,12 +1,12 @@
 //! A fit of fixed features, once its settings are decided.
 
 use super::sgd::SgdTrainer;
-use super::{FixedSettings, LeastSquares, SgdState, Statistics};
+use super::{LeastSquares, SgdState, Statistics};
 use crate::context::Context;
 use crate::error::Result;
 use crate::model::Scorer;
 use crate::objective::Scored;
-use crate::parameters::Solver;
+use crate::parameters::{Parameters, Solver};
 use crate::sampling::{Alpha, Frequencies, Origin, Sample};
 use crate::train::{Curve, Passes, Problem, RandomStream, Weights};
 use crate::validation::Folds;
@@ -20,6 +20,28 @@ const CALIBRATION_ROWS: usize = 4096;
 const LEARNABLE_ROWS: usize = 10;
 /// A class is missed where less than this share of its own rows is recognised.
 const MISSED_RECALL: f64 = 0.1;
+
+/// All that a fit of fixed features needs decided.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct FixedSettings {
+    /// M.
+    pub count: usize,
+    /// The multiple of the base γ.
+    pub sharpness: f64,
+    /// λ.
+    pub alpha: f64,
+    pub passes: usize,
+}
+
+impl FixedSettings {
+    /// The user's, if they left nothing to choose.
+    pub fn given(parameters: &Parameters) -> Option<Self> {
+        let passes = if parameters.solver == Solver::Ridge { 1 } else { parameters.max_iter? };
+        let (count, alpha) = (parameters.n_components?, parameters.alpha?);
+        let is_whole = parameters.gamma.is_some() && !parameters.refine;
+        is_whole.then_some(Self { count, sharpness: 1.0, alpha, passes })
+    }
+}
 
 /// Where a solver stands when it is done.
 #[derive(Debug)]

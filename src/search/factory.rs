@@ -11,7 +11,8 @@ use crate::random::Seed;
 use crate::sampling::{Alpha, Drawing, Frequencies, Origin, SAMPLES_BEFORE_REFINEMENT, Sample};
 use crate::train::adam::Whitening;
 use crate::train::{
-    MemberConfig, MemberState, MemberWeights, Pool, Problem, RandomStream, ShuffledRows, Weights,
+    MemberConfig, MemberState, MemberWeights, Pool, Problem, Purpose, RandomStream, ShuffledRows,
+    Weights,
 };
 
 /// At most this many fields get a full map, since each costs four times what a narrow one does.
@@ -85,7 +86,7 @@ impl<'a> Factory<'a> {
     pub fn methods(&self) -> Vec<Method> {
         let problem = &self.problem;
         // Maps cannot learn from sparse rows, and among more fields than rows they change nothing.
-        // But only learned ones have the additive curves that a constrained field's effect rests on.
+        // But only learned ones have the additive curves that a constraint rests on.
         let has_learned_maps =
             problem.is_constrained() || !(problem.encoder.is_sparse() || problem.is_wide());
         let suits = |method: &Method| match *method {
@@ -96,9 +97,15 @@ impl<'a> Factory<'a> {
         self.recipe.methods.iter().copied().filter(suits).collect()
     }
 
+    /// Whether the model is to take one pass over a stream's first batch.
+    pub fn is_first_pass(&self) -> bool {
+        self.problem.purpose == Purpose::Stream && self.recipe.stream.count.is_some()
+    }
+
     /// Rows in one step. Small tables take small steps, which cost less.
     pub fn batch(&self) -> usize {
         match self.problem.n_rows() {
+            _ if self.is_first_pass() => 32,
             ..1000 => 32,
             1000..6000 => 64,
             _ => 128,

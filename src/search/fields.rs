@@ -79,7 +79,7 @@ impl Race<'_> {
         if n_fields > MOST_SWAPPED && Span::pays(problem) {
             return Ok(self);
         }
-        let selects = n_fields > recipe.selects_past && !self.is_first_pass();
+        let selects = n_fields > recipe.selects_past && !self.factory.is_first_pass();
         if has_maps && n_fields > MOST_FULL_FIELDS {
             self.rank_fields(context)?;
         }

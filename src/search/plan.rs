@@ -118,7 +118,7 @@ impl Race<'_> {
         let (parameters, tried) = (problem.parameters, picks[0].candidate);
         let is_fixed = matches!(tried.method, Method::Fixed { .. });
         let growth = if let Purpose::Pilot { growth } = problem.purpose { growth } else { 1.0 };
-        let count = match recipe.stream.count.filter(|_| self.is_first_pass()) {
+        let count = match recipe.stream.count.filter(|_| self.factory.is_first_pass()) {
             Some(count) => count,
             None if is_fixed && problem.n_rows() <= problem.encoder.n_fields() => {
                 WIDE_FIXED_COUNT.min(self.most_components()).max(tried.count)
@@ -133,7 +133,7 @@ impl Race<'_> {
                 counts.filter(|&count| count <= wanted).fold(tried.count, usize::max)
             }
         };
-        let passes = if self.is_first_pass() { Some(1) } else { parameters.max_iter };
+        let passes = if self.factory.is_first_pass() { Some(1) } else { parameters.max_iter };
         for Pick { candidate, started, .. } in &mut picks {
             candidate.count = parameters.n_components.unwrap_or(count);
             // Given passes are taken on all the rows. On a table that is longer than the search's
@@ -148,7 +148,7 @@ impl Race<'_> {
         if let Some(mut settings) = self.fixed_settings(&picks[0].candidate) {
             // The penalty is a prior, whose say falls with the number of rows.
             settings.alpha = parameters.alpha.unwrap_or((settings.alpha / growth).max(1e-6));
-            settings.passes = if self.is_first_pass() { 1 } else { settings.passes };
+            settings.passes = if self.factory.is_first_pass() { 1 } else { settings.passes };
             return Choice::Fixed(settings);
         }
         let independent_share = self.folds.independent_share;

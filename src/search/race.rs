@@ -191,7 +191,8 @@ impl<'a> Race<'a> {
         let (factory, problem, n_folds) = (&self.factory, self.problem(), self.folds.folds.len());
         let count = candidates.first().map_or(0, |candidate| candidate.count);
         problem.require_room(candidates.len() * n_folds, count)?;
-        let uses_sampler = factory.needs_sampler() && count >= knob("SC", SAMPLED_COUNT as f64) as usize;
+        let uses_sampler =
+            factory.needs_sampler() && count >= knob("SC", SAMPLED_COUNT as f64) as usize;
         let seed = problem.seed(RandomStream::Trials).child(self.log.len());
         let mut starts = context.map(0..candidates.len() * n_folds, |number| {
             let (candidate, seed) = (&candidates[number / n_folds], seed.child(1 + number));
@@ -202,11 +203,16 @@ impl<'a> Race<'a> {
                 Some(own) => {
                     let trained =
                         factory.enlarge(&own.runs[number % n_folds], candidate, seed, context)?;
-                    Ok((trained, (candidate.visits - own.candidate.visits).max(factory.batch()), knob("PEAK", 1.0) as f32))
+                    Ok((
+                        trained,
+                        (candidate.visits - own.candidate.visits).max(factory.batch()),
+                        knob("PEAK", 1.0) as f32,
+                    ))
                 }
                 None => Ok((
                     factory.start(candidate, 1.0, uses_sampler, seed, context)?,
-                    candidate.visits, 1.0,
+                    candidate.visits,
+                    1.0,
                 )),
             }
         })?;

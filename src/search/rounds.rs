@@ -28,8 +28,11 @@ impl Race<'_> {
     /// root of the work, so that the race ends at about the same round whatever the seed.
     fn is_worth(&self, gain: Gain, work: f64) -> bool {
         let price = knob("P", 0.002);
-        let is = gain.share - knob("SE", STANDARD_ERRORS) * gain.standard_error > price * work.powf(knob("WP", 0.75));
-        if knob("LOG", 0.0) > 0.0 { eprintln!("gain {:.4} se {:.4} work {work:.1} {is}", gain.share, gain.standard_error); }
+        let is = gain.share - knob("SE", STANDARD_ERRORS) * gain.standard_error
+            > price * work.powf(knob("WP", 0.75));
+        if knob("LOG", 0.0) > 0.0 {
+            eprintln!("gain {:.4} se {:.4} work {work:.1} {is}", gain.share, gain.standard_error);
+        }
         is
     }
 
@@ -59,15 +62,12 @@ impl Race<'_> {
         match method {
             // Only their bandwidth follows the level.
             Method::Fixed { .. } if !self.factory.has_open_kernel() => 0..=0,
-            Method::Refined { .. } if self.is_first_pass() => LEAST_STREAM_LEVEL..=N_LEVELS - 1,
+            Method::Refined { .. } if self.factory.is_first_pass() => {
+                LEAST_STREAM_LEVEL..=N_LEVELS - 1
+            }
             _ if problem.is_wide() && problem.parameters.refine => 0..=N_LEVELS / 2,
             _ => 0..=N_LEVELS - 1,
         }
-    }
-
-    /// Whether the model is to take one pass over a stream's first batch.
-    pub(super) fn is_first_pass(&self) -> bool {
-        self.problem().purpose == Purpose::Stream && self.factory.recipe.stream.count.is_some()
     }
 
     /// Those of some methods at some levels that are open, and are not among `outcomes` yet.
@@ -105,7 +105,7 @@ impl Race<'_> {
     /// The score of the race's first few runs: a quick way to compare two readings of one table.
     pub fn probe(&mut self, context: &Context) -> Result<Score> {
         self.try_levels(self.methods()[0], self.factory.recipe.first_levels, context)?;
-        Ok(self.standing(&self.outcomes, 0, context)?)
+        self.standing(&self.outcomes, 0, context)
     }
 
     /// The members of a model from round number `round`.
@@ -132,17 +132,32 @@ impl Race<'_> {
     /// Adds to the ranked `outcomes` the other `methods` at the level of their leader, and the levels
     /// beside it: at once where those lie between tried ones, and else while the leader's gain is
     /// worth going on.
-    fn climb(&mut self, methods: &[Method], outcomes: &mut Vec<Outcome>, context: &Context) -> Result<()> {
+    fn climb(
+        &mut self,
+        methods: &[Method],
+        outcomes: &mut Vec<Outcome>,
+        context: &Context,
+    ) -> Result<()> {
         let mut is_first = true;
         loop {
             let Outcome { candidate: leader, score, .. } = &outcomes[0];
-            let is_clear = outcomes.get(1).is_none_or(|second| self.is_worth({let g = score.gain_over(&second.score); Gain { standard_error: g.standard_error * knob("CSE", 1.0), ..g }}, knob("CW", 1.0) * self.work(leader)));
+            let is_clear = outcomes.get(1).is_none_or(|second| {
+                self.is_worth(
+                    {
+                        let g = score.gain_over(&second.score);
+                        Gain { standard_error: g.standard_error * knob("CSE", 1.0), ..g }
+                    },
+                    knob("CW", 1.0) * self.work(leader),
+                )
+            });
             let tried = || outcomes.iter().map(|own| own.candidate.level);
-            let is_between = |level| tried().any(|own| own < level) && tried().any(|own| own > level);
+            let is_between =
+                |level| tried().any(|own| own < level) && tried().any(|own| own > level);
             let levels = [leader.level.saturating_sub(1), leader.level + 1].into_iter();
             let levels = levels.filter(|&level| is_clear || is_first && is_between(level));
             let others = methods.iter().filter(|_| is_first).map(|&method| (method, leader.level));
-            let candidates = self.untried(others.chain(levels.map(|level| (leader.method, level))), outcomes);
+            let candidates =
+                self.untried(others.chain(levels.map(|level| (leader.method, level))), outcomes);
             if candidates.is_empty() {
                 return Ok(());
             }
@@ -157,7 +172,7 @@ impl Race<'_> {
         self.probe(context)?;
         let mut outcomes = std::mem::take(&mut self.outcomes);
         // A stream's trainer keeps no whitening, and its later rows may not be as clean.
-        let is_plain = self.is_first_pass() && self.problem().parameters.refine;
+        let is_plain = self.factory.is_first_pass() && self.problem().parameters.refine;
         let others = if is_plain { Vec::new() } else { self.methods() };
         self.climb(&others, &mut outcomes, context).map(|()| outcomes)
     }
@@ -183,7 +198,8 @@ impl Race<'_> {
     /// The number of the last round that paid, and its outcomes, the best first.
     pub(super) fn run_rounds(&mut self, context: &Context) -> Result<(usize, Vec<Outcome>)> {
         let mut outcomes = self.first_round(context)?;
-        let n_rounds = if self.is_first_pass() { 1 } else { self.factory.recipe.rounds.len() };
+        let n_rounds =
+            if self.factory.is_first_pass() { 1 } else { self.factory.recipe.rounds.len() };
         let (mut kept, mut latest) = (0, self.entrants(&outcomes));
         let mut kept_standing = self.standing(&outcomes, 0, context)?;
         // What a longer run may gain shows first in what flexibility has.
@@ -210,7 +226,10 @@ impl Race<'_> {
             rank(&mut latest);
             let standing = self.standing(&latest, round, context)?;
             // The race's own work is spent, and only the final members' is still to pay.
-            if is_due || self.is_worth(standing.gain_over(&kept_standing), knob("KEEP", 0.25) * since_kept) {
+            if is_due
+                || self
+                    .is_worth(standing.gain_over(&kept_standing), knob("KEEP", 0.25) * since_kept)
+            {
                 outcomes.retain(|own| own.candidate.count == candidates[0].count);
                 outcomes.extend(latest.iter().cloned());
                 rank(&mut outcomes);

@@ -1,6 +1,9 @@
 //! The operands of the kernels.
 
 use bytemuck::{Pod, Zeroable};
+use fearless_simd::prelude::*;
+
+use super::{lanes, load};
 
 /// Rows that the kernels read as vectors have a multiple of this many values.
 pub const LANES: usize = 16;
@@ -56,7 +59,7 @@ impl Matrix {
     /// Keeps only the `rows`, which are in increasing order.
     pub fn keep_rows(&mut self, rows: &[u32]) {
         let width = self.width;
-        super::keep_rows(self.values_mut(), width, rows);
+        keep_rows(self.values_mut(), width, rows);
         self.height = rows.len();
     }
 
@@ -284,3 +287,19 @@ impl<T: Copy + Default> Sparse<T> {
         columns.iter().for_each(|&column| slots[column as usize] = 0);
     }
 }
+
+kernel!(
+    /// Moves the `rows` of `values`, which are in increasing order, to its start.
+    pub fn keep_rows<S: Simd>(simd: S, values: &mut [f32], width: usize, rows: &[u32]) {
+        let step = lanes::<S>();
+        for (place, &row) in rows.iter().enumerate().filter(|&(place, &row)| place < row as usize) {
+            let (before, from) = values.split_at_mut(row as usize * width);
+            let (to, from) = (&mut before[place * width..][..width], &from[..width]);
+            match width.is_multiple_of(step) {
+                true => (to.chunks_exact_mut(step).zip(from.chunks_exact(step)))
+                    .for_each(|(to, from)| load(simd, from, 0).store_slice(to)),
+                false => to.copy_from_slice(from),
+            }
+        }
+    }
+);

@@ -40,22 +40,6 @@ kernel!(
 );
 
 kernel!(
-    /// Moves the `rows` of `values`, which are in increasing order, to its start.
-    pub fn keep_rows<S: Simd>(simd: S, values: &mut [f32], width: usize, rows: &[u32]) {
-        let step = lanes::<S>();
-        for (place, &row) in rows.iter().enumerate().filter(|&(place, &row)| place < row as usize) {
-            let (before, from) = values.split_at_mut(row as usize * width);
-            let (to, from) = (&mut before[place * width..][..width], &from[..width]);
-            match width.is_multiple_of(step) {
-                true => (to.chunks_exact_mut(step).zip(from.chunks_exact(step)))
-                    .for_each(|(to, from)| load(simd, from, 0).store_slice(to)),
-                false => to.copy_from_slice(from),
-            }
-        }
-    }
-);
-
-kernel!(
     /// `out` = `values`, held within ±`limit`.
     pub fn clip<S: Simd>(_simd: S, values: &Matrix, limit: f32, out: &mut Matrix) {
         out.reshape(values.height(), values.width());

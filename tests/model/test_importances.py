@@ -26,7 +26,8 @@ def test_relevance_is_the_change_that_predicting_again_shows(make, table, contai
     X[::30, 0] = 999_999
     model = make("refined", n_components=21).fit(X, y)
     answer = getattr(model, "predict_proba", lambda X: 2 * model.predict(X)[:, None])
-    expected, order = [], np.random.RandomState(0).permutation(len(X))
+    # The display shuffles the rows, and each takes the value of the one before it.
+    order, expected = np.random.RandomState(0).permutation(300), []
     for column in range(12):
         changed = X.copy()
         changed[order, column] = np.roll(X[order, column], 1)
@@ -78,8 +79,8 @@ def test_selectors_drop_an_idle_column_of_a_raw_frame():
 def test_a_format_1_pickle_has_importances_like_its_relevance():
     stored = pickle.loads((Path(__file__).parents[1] / "stored" / "format-1.pickle").read_bytes())
     for model, _ in stored["classifiers"]:
-        found = relevance(model, stored["X"])
-        np.testing.assert_allclose(model.feature_importances_, found / found.sum(), atol=0.1)
+        measured = relevance(model, stored["X"])
+        np.testing.assert_allclose(model.feature_importances_, measured / measured.sum(), atol=0.1)
 
 
 def test_an_unfitted_model_has_none():

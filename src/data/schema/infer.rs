@@ -1,13 +1,17 @@
 //! Deciding, from the training rows, what a column holds.
 
+use std::sync::OnceLock;
+
 use super::date_format::DateEvidence;
 use super::levels::LevelCounts;
 use super::number_format::NumberEvidence;
 use super::numerals::Numerals;
-use super::{ColumnKind, DateColumn, DatePart, FieldKind, NumberFormat, checks, text};
+use super::{
+    ColumnKind, DateColumn, DatePart, Field, FieldKind, NumberFormat, Schema, checks, text,
+};
 use crate::context::Context;
 use crate::data::frame::{Cell, Frame};
-use crate::error::Result;
+use crate::error::{Result, require_memory};
 use crate::limits;
 
 /// Rows between two looks for Ctrl-C.
@@ -33,6 +37,38 @@ pub(super) struct Sample<'a> {
     pub column: usize,
     pub ids: &'a [u32],
     pub context: &'a Context,
+}
+
+impl Schema {
+    /// Learns from the rows `ids` alone. `is_declared` says which columns are categories
+    /// whatever they hold.
+    pub fn learn(
+        frame: &Frame,
+        ids: &[u32],
+        is_declared: &(dyn Fn(usize) -> bool + Sync),
+        context: &Context,
+    ) -> Result<Self> {
+        let n_columns = frame.n_columns();
+        require_memory("reading the columns", "the number of columns", 400 * n_columns)?;
+        // A matrix holds only numbers, and a sparse one is too slow to walk column by column.
+        let is_open = |column: usize| frame.matrix().is_none() || is_declared(column);
+        let infer = |column| Sample { frame, column, ids, context }.infer(is_declared(column));
+        let mut inferred = context.map((0..n_columns).filter(|&j| is_open(j)), infer)?.into_iter();
+        let mut schema = Self {
+            columns: Vec::new(),
+            fields: Vec::new(),
+            texts: Vec::new(),
+            reads_synonyms: true,
+            lookup: OnceLock::new(),
+        };
+        for column in 0..n_columns {
+            let (kind, fields) = (is_open(column).then(|| inferred.next()).flatten())
+                .unwrap_or_else(|| (ColumnKind::Number, vec![FieldKind::Number]));
+            schema.columns.push(kind);
+            schema.fields.extend(fields.into_iter().map(|kind| Field { column, kind }));
+        }
+        Ok(schema)
+    }
 }
 
 impl<'a> Sample<'a> {

@@ -36,7 +36,6 @@ pub(crate) use arrivals::Arrivals;
 pub(crate) use column::{ColumnKind, DateColumn};
 pub(crate) use dates::DatePart;
 use grams::TextModel;
-use infer::Sample;
 use levels::LevelIndex;
 pub(crate) use number_format::{Notation, NumberFormat};
 pub(crate) use reader::Reader;
@@ -44,8 +43,7 @@ pub use warning::Warning;
 pub(crate) use written_date::DateOrder;
 
 use super::frame::Frame;
-use crate::context::Context;
-use crate::error::{Error, Result, require_memory};
+use crate::error::{Error, Result};
 use crate::limits;
 
 /// A text column's levels have at most this many bytes each, and this many in all.
@@ -123,47 +121,12 @@ impl PartialEq for Schema {
 }
 
 impl Schema {
-    /// Learns from the rows `ids` alone. `is_declared` says which columns are categories
-    /// whatever they hold.
-    pub fn learn(
-        frame: &Frame,
-        ids: &[u32],
-        is_declared: &(dyn Fn(usize) -> bool + Sync),
-        context: &Context,
-    ) -> Result<Self> {
-        let n_columns = frame.n_columns();
-        require_memory("reading the columns", "the number of columns", 400 * n_columns)?;
-        // A matrix holds only numbers, and a sparse one is too slow to walk column by column.
-        let is_open = |column: usize| frame.matrix().is_none() || is_declared(column);
-        let infer = |column| Sample { frame, column, ids, context }.infer(is_declared(column));
-        let mut inferred = context.map((0..n_columns).filter(|&j| is_open(j)), infer)?.into_iter();
-        let mut schema = Self {
-            columns: Vec::new(),
-            fields: Vec::new(),
-            texts: Vec::new(),
-            reads_synonyms: true,
-            lookup: OnceLock::new(),
-        };
-        for column in 0..n_columns {
-            let (kind, fields) = (is_open(column).then(|| inferred.next()).flatten())
-                .unwrap_or_else(|| (ColumnKind::Number, vec![FieldKind::Number]));
-            schema.columns.push(kind);
-            schema.fields.extend(fields.into_iter().map(|kind| Field { column, kind }));
-        }
-        Ok(schema)
-    }
-
     pub fn columns(&self) -> &[ColumnKind] {
         &self.columns
     }
 
     pub fn fields(&self) -> &[Field] {
         &self.fields
-    }
-
-    pub fn reader<'a>(&'a self, frame: &'a Frame) -> Result<Reader<'a>> {
-        self.require_width(frame)?;
-        Ok(Reader::new(self, frame))
     }
 
     pub fn fields_of(&self, column: usize) -> Range<usize> {

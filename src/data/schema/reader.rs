@@ -34,8 +34,15 @@ pub(crate) struct Reader<'a> {
     out_of_fold: &'a [OutOfFold],
 }
 
+impl Schema {
+    pub fn reader<'a>(&'a self, frame: &'a Frame) -> Result<Reader<'a>> {
+        self.require_width(frame)?;
+        Ok(Reader::new(self, frame))
+    }
+}
+
 impl<'a> Reader<'a> {
-    pub(super) fn new(schema: &'a Schema, frame: &'a Frame) -> Self {
+    fn new(schema: &'a Schema, frame: &'a Frame) -> Self {
         let scores = vec![
             vec![
                 OnceLock::new();
