@@ -141,21 +141,16 @@ impl Race<'_> {
         let mut is_first = true;
         loop {
             let Outcome { candidate: leader, score, .. } = &outcomes[0];
-            let is_clear = outcomes.get(1).is_none_or(|second| {
-                self.is_worth(
-                    {
-                        let g = score.gain_over(&second.score);
-                        Gain { standard_error: g.standard_error * knob("CSE", 1.0), ..g }
-                    },
-                    knob("CW", 1.0) * self.work(leader),
-                )
-            });
+            let beside = outcomes[1..].iter().find(|own| own.candidate.method == leader.method);
+            let slope = beside.map(|own| { let g = score.gain_over(&own.score); Gain { standard_error: g.standard_error * knob("CSE", 1.0), ..g } });
+            let is_clear = slope.is_none_or(|gain| self.is_worth(gain, knob("CW", 1.0) * self.work(leader)));
             let tried = || outcomes.iter().map(|own| own.candidate.level);
             let is_between =
                 |level| tried().any(|own| own < level) && tried().any(|own| own > level);
             let levels = [leader.level.saturating_sub(1), leader.level + 1].into_iter();
             let levels = levels.filter(|&level| is_clear || is_first && is_between(level));
-            let others = methods.iter().filter(|_| is_first).map(|&method| (method, leader.level));
+            let others = methods.iter().take(if is_first { usize::MAX } else { 1 });
+            let others = others.map(|&method| (method, leader.level));
             let candidates =
                 self.untried(others.chain(levels.map(|level| (leader.method, level))), outcomes);
             if candidates.is_empty() {
@@ -203,7 +198,8 @@ impl Race<'_> {
         let (mut kept, mut latest) = (0, self.entrants(&outcomes));
         let mut kept_standing = self.standing(&outcomes, 0, context)?;
         // What a longer run may gain shows first in what flexibility has.
-        let smoothest = outcomes.iter().min_by_key(|outcome| outcome.candidate.level);
+        let smooth = self.factory.recipe.first_levels[0];
+        let smoothest = outcomes.iter().find(|outcome| outcome.candidate.level <= smooth);
         let mut earlier = smoothest.unwrap_or(&outcomes[0]).score.clone();
         let mut promise = outcomes[0].score.gain_over(&earlier);
         let mut last = kept_standing.clone();
@@ -237,7 +233,9 @@ impl Race<'_> {
             }
             // The mean of two rounds' gains is less noisy than one, and outlasts a pause.
             let Gain { share, standard_error } = standing.gain_over(&earlier);
-            promise = Gain { share: share / 2.0, standard_error: standard_error / 2.0 };
+            let alone = standing.gain_over(&last);
+            let share = (share / 2.0).min(alone.share + knob("CAP", 1.0) * alone.standard_error);
+            promise = Gain { share, standard_error: standard_error / 2.0 };
             earlier = std::mem::replace(&mut last, standing);
         }
         Ok((kept, outcomes))
