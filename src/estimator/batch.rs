@@ -72,7 +72,10 @@ impl Fit {
         }
         state.optimizer.resume(&ensemble, self.model.encoder.grids());
         for member in state.optimizer.members() {
-            member.average.get_or_insert_with(|| member.weights.clone());
+            let average = member.average.get_or_insert_with(|| member.weights.clone());
+            if self.model.encoder.grids().is_empty() {
+                average.fourier = Weights::of_single(&ensemble);
+            }
         }
         // A model that began with a single pass goes on with that run.
         let visits = self.report.passes.saturating_mul(state.n_rows);
@@ -202,6 +205,10 @@ impl Fit {
         (self.state.stream, self.state.warm_up) = (Some(stream), warm_up);
 
         let ensemble = self.state.optimizer.result(ensemble, encoder.grids(), context)?;
+        if encoder.grids().is_empty() {
+            // A lone member's running mean is the model itself, and need not be stored twice.
+            self.state.optimizer.members().iter_mut().for_each(|member| member.average = None);
+        }
         let bounds = widened(self.model.bounds, batch.targets.range(batch.ids));
         let mut model =
             Model::new(encoder, ensemble, self.state.objective.link(temperature, scale), bounds)?;
