@@ -85,7 +85,6 @@ pub(crate) struct KeptRows {
     pub targets: Vec<f64>,
     #[serde(with = "packed")]
     pub weights: Vec<f64>,
-    #[serde(with = "packed")]
     pub sightings: Vec<u32>,
     /// Each row's hash. They are never stored, and [`add`](Self::add) works out any that it lacks.
     #[serde(skip)]

@@ -101,6 +101,12 @@ impl Encoder {
         }
     }
 
+    /// Whether prediction's inputs can be sentinels, whose phases are so long that adding to them
+    /// would round the sum.
+    pub fn passes_sentinels(&self) -> bool {
+        matches!(self, Self::Affine(own) if own.sentinels.iter().any(|each| each.is_unswapped))
+    }
+
     /// Whether no field varies.
     pub fn is_blind(&self) -> bool {
         !(0..self.n_fields()).any(|field| self.varies(field))

@@ -57,7 +57,8 @@ impl Scales {
         for column in 0..self.n_columns() {
             let codes;
             (codes, rest) = rest.split_at(rest.partition_point(|code| code.column == column));
-            let own: Vec<_> = codes.iter().map(|code| code.substitution(self, codes)).collect();
+            let swapped = codes.iter().filter(|code| !code.is_unswapped);
+            let own: Vec<_> = swapped.map(|code| code.substitution(self, codes)).collect();
             substitutions.extend(self.bounds.substitutions(column, &own));
         }
         substitutions
@@ -84,6 +85,7 @@ impl Sentinel {
                 column,
                 value,
                 stand_in: 0.0,
+                is_unswapped: false,
             }));
         }
         sentinels

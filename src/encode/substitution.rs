@@ -2,12 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::packed;
+
 /// A column's sentinel, and the z that training sees instead.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sentinel {
     pub column: usize,
     pub value: f64,
     pub stand_in: f64,
+    /// Whether prediction reads it as it is, since the frequencies are aligned to it. The model's
+    /// scores then hold the rounding of its long phases.
+    #[serde(default, skip_serializing_if = "packed::is_default")]
+    pub is_unswapped: bool,
 }
 
 /// In `column`, prediction reads a value from `low` to `high` as `replacement`.

@@ -109,6 +109,12 @@ impl PackedMember {
         }
     }
 
+    /// Like [`new`](Self::new), but never in the polar form, which adds to the phases.
+    fn split(member: &Member, n_outputs: usize) -> Self {
+        let coefficients = Coefficients::Split(split_coefficients(&member.coefficients, n_outputs));
+        Self { coefficients, ..Self::new(member, n_outputs) }
+    }
+
     /// The member's scores, a row for each output, of the rows whose phases are in `buffers`.
     pub fn scores<'a>(&self, buffers: &'a mut Buffers) -> &'a Matrix {
         let Buffers { phases, features, part, .. } = buffers;
@@ -146,7 +152,8 @@ impl Scorer {
     pub fn new(ensemble: &Ensemble, encoder: &Encoder) -> Self {
         let (members, grids) = (&ensemble.members, encoder.grids());
         let apart = |member: &Member| member.tables().side_by_side(grids);
-        let pack = |member| PackedMember::new(member, ensemble.intercept.len());
+        let form = if encoder.passes_sentinels() { PackedMember::split } else { PackedMember::new };
+        let pack = |member| form(member, ensemble.intercept.len());
         Self {
             members: members.iter().map(pack).collect(),
             inputs: match encoder.is_sparse() {

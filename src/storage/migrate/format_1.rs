@@ -53,6 +53,7 @@ pub(super) fn state(
         column: column as usize,
         value,
         stand_in,
+        is_unswapped: false,
     };
     let encoding = Encoding {
         gain: arrays.get("gain")?.to_vec(),

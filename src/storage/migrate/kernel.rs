@@ -1,13 +1,14 @@
 //! A kernel model, or a sampler's features, as formats 2 and 3 have them. A pickle's arrays, and
 //! format 1, are brought into these structs first.
 
+use foldhash::HashMap;
 use serde::Deserialize;
 
 use super::importances::importances;
 use super::target::{OldDrift, OldObjective};
 use crate::data::{KeptRows, SeenRows, kept};
 use crate::encode::{Background, Bounds, Centering, Encoder, Maps, Novelty};
-use crate::encode::{Scales, Sentinel, TargetScale};
+use crate::encode::{Scales, Sentinel, Substitution, TargetScale};
 use crate::error::{Error, Result};
 use crate::estimator::{Draws, Features, Fit, Members, Optimizer, Report, State, Stream, WarmUp};
 use crate::model::{Ensemble, Member, Model};
@@ -149,15 +150,21 @@ pub(super) struct OldWarmUp {
     weights: Vec<f64>,
 }
 
+impl OldMap {
+    fn centering(&self) -> Result<Centering> {
+        let row = |own: &OldSubstitution| [own.column, own.low, own.high, own.replacement];
+        let substitutions = self.substitutions.iter().map(row).collect();
+        let plain = PlainCentering { center: self.center.clone(), substitutions };
+        plain.try_into().map_err(Error::damaged)
+    }
+}
+
 impl OldFeatures {
     /// Today's features, validated.
     pub fn migrate(self) -> Result<Features> {
         let Self { map, gamma, alpha, leverage, degrees_of_freedom } = self;
-        let row = |own: &OldSubstitution| [own.column, own.low, own.high, own.replacement];
-        let substitutions = map.substitutions.iter().map(row).collect();
-        let centering = Centering::try_from(PlainCentering { center: map.center, substitutions });
         let features = Features {
-            centering: centering.map_err(Error::damaged)?,
+            centering: map.centering()?,
             frequencies: map.frequencies,
             draws: Draws { gamma, alpha, leverage, degrees_of_freedom },
         };
@@ -189,6 +196,7 @@ impl OldModel {
     /// Today's model, validated. Its substitutions follow from the state, as they did then.
     fn migrate(self, state: &OldState, given: Option<Vec<f64>>) -> Result<Model> {
         let Self { map, coefficients, intercept, link: old_link } = self;
+        let Centering { center, substitutions } = map.centering()?;
         let link = state.loss.migrate().link(old_link.temperature(), state.encoding.target);
         let ((old_offset, old_scale), (offset, scale)) = (old_link.units(), link.units());
         // Halved, so that no difference overflows.
@@ -200,8 +208,10 @@ impl OldModel {
             coefficients: coefficients.iter().map(|a| (a * old_scale / scale) as f32).collect(),
         };
         let intercept = intercept.iter().map(|b| shift(b) as f32).collect();
+        let mut scales = state.scales(center, given)?;
+        mark_unswapped(&mut scales.sentinels, &substitutions.all);
         let model = Model {
-            encoder: Encoder::Affine(state.scales(map.center, given)?),
+            encoder: Encoder::Affine(scales),
             ensemble: Ensemble { members: vec![member], additive: Maps::default(), intercept },
             link,
             bounds: None,
@@ -211,6 +221,18 @@ impl OldModel {
             return Err(Error::damaged("its link does not match its loss"));
         }
         model.validate().map(|()| model)
+    }
+}
+
+/// Format 1 had no substitution for a column's commonest sentinel, unless that was very far.
+fn mark_unswapped(sentinels: &mut [Sentinel], substitutions: &[Substitution]) {
+    let mut by_column = HashMap::<usize, Vec<_>>::default();
+    for own in substitutions {
+        by_column.entry(own.column).or_default().push(own.low..=own.high);
+    }
+    for codes in sentinels.chunk_by_mut(|a, b| a.column == b.column) {
+        let ranges = by_column.remove(&codes[0].column).unwrap_or_default();
+        codes[0].is_unswapped = !ranges.iter().any(|range| range.contains(&codes[0].value));
     }
 }
 
@@ -275,7 +297,8 @@ impl OldState {
             n_rows: 0,
             novelty: Novelty::default(),
             calibration: self.calibration,
-            held_out_temperature: model.link.temperature(),
+            // Its temperature had no lower limit.
+            held_out_temperature: f64::MIN_POSITIVE,
             drift: self.drift.migrate(),
         };
         Ok(State {
@@ -309,7 +332,7 @@ impl OldOptimizer {
                 let intercept = model.ensemble.intercept.clone();
                 Optimizer::Adam(match moments {
                     None => Members::Fitted(vec![MemberRecord::new(config, intercept)]),
-                    Some(moments) => Members::Training(vec![moments.migrate(config, model)]),
+                    Some(moments) => Members::Training(vec![moments.migrate(config)]),
                 })
             }
         })
@@ -317,10 +340,10 @@ impl OldOptimizer {
 }
 
 impl Moments {
-    fn migrate(self, config: MemberConfig, model: &Model) -> MemberState {
+    fn migrate(self, config: MemberConfig) -> MemberState {
         let Self { weights, mean, square, steps } = self;
-        let without_maps = |fourier| MemberWeights {
-            fourier,
+        let weights = MemberWeights {
+            fourier: weights,
             inputs: Maps::default(),
             gains: Vec::new(),
             additive: Maps::default(),
@@ -330,8 +353,8 @@ impl Moments {
             frozen: Vec::new(),
             anchor: Maps::default(),
             whitening: None,
-            weights: without_maps(weights),
-            average: Some(without_maps(Weights::of_single(&model.unfolded()))),
+            weights,
+            average: None,
             moments: Some(MemberMoments { mean, square, maps: Default::default(), steps }),
         }
     }
