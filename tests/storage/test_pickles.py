@@ -1,21 +1,18 @@
-"""Stored models."""
+"""Pickles, copies, joblib and skops."""
 
 import copy
 import pickle
-from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
 import skops.io
-from sklearn.metrics import log_loss
 from support import MODES, classifier, curved, every_mode, regressor
 from tables import TASKS, answers, fitted, shop
 
 from optimized_rf import OptimizedRFClassifier, OptimizedRFSampler, TabularRFClassifier
 
 X, y = curved(400, n_classes=3)
-STORED = Path(__file__).parents[1] / "stored"
 
 
 def through_pickle(model, path):
@@ -78,7 +75,7 @@ def restore(**changes):
 
 
 def test_a_newer_format_asks_for_an_upgrade():
-    with pytest.raises(ValueError, match=r"format version 4.*upgrade optimized-rf"):
+    with pytest.raises(ValueError, match=r"format version 5.*upgrade optimized-rf"):
         restore(_format_version=lambda version: version + 1)
 
 
@@ -86,17 +83,13 @@ def test_a_newer_format_asks_for_an_upgrade():
     "change",
     [
         {"_format_version": lambda _: ...},
-        {"frequencies_": lambda _: ...},
-        {"frequencies_": lambda array: array[:-1]},
-        {"fourier_coef_": lambda array: array * np.inf},
         {"classes_": lambda array: array[:2]},
-        {"temperature_": lambda _: -1.0},
         {"n_features_in_": lambda _: 9},
-        {"_substitutions": lambda _: np.array([[99.0, 1, 2, 0]])},
-        {"_substitutions": lambda _: np.ones((1, 3))},
-        {"_state": lambda _: None},
-        {"_state": lambda state: state[:-1]},
-        {"_state": lambda _: classifier("sgd").fit(X[:, :3], y).__getstate__()["_state"]},
+        {"n_features_in_": lambda _: ...},
+        {"_native": lambda _: None},
+        {"_native": lambda stored: stored[:-1]},
+        {"_native": lambda _: classifier("sgd").fit(X[:, :3], y).__getstate__()["_native"]},
+        {"_native": lambda _: OptimizedRFSampler(5).fit(X).__getstate__()["_native"]},
     ],
 )
 def test_a_damaged_model_is_refused_on_loading(change):
@@ -104,61 +97,12 @@ def test_a_damaged_model_is_refused_on_loading(change):
         restore(**change)
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda _: None,
-        lambda state: state | {"settings": state["settings"][1:]},
-        lambda state: state | {"gain": state["gain"] * np.nan},
-        lambda state: state | {"gain": "text"},
-        lambda state: state | {"sentinels": np.array([99.0, 1, 0])},
-    ],
-)
-def test_a_damaged_state_of_format_1_is_refused(change, monkeypatch):
-    def damage(model, state):
-        restore(model, state | {"_state": change(state["_state"])})
-
-    restore = OptimizedRFClassifier.__setstate__
-    monkeypatch.setattr(OptimizedRFClassifier, "__setstate__", damage)
-    with pytest.raises(ValueError, match="the model is damaged"):
-        pickle.loads((STORED / "format-1.pickle").read_bytes())
-
-
-# The accuracy and log loss of each stored classifier after five more passes over its rows, in
-# the release that stored it.
-RESUMED = {
-    "format-1": [
-        (0.7583, 0.541),
-        (0.7583, 0.5345),
-        (0.8333, 0.5003),
-        (0.9333, 0.2062),
-        (0.9333, 0.1934),
-    ],
-    "format-1-codes": [(0.985, 0.0512)],
-    "format-1-sentinels": [(0.995, 0.027)],
-}
-
-
-@pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda path: path.stem)
-def test_every_released_format_opens_whole_and_goes_on_learning(path):
-    """Each file holds rows, labels, and models with the results that they gave when stored."""
-    stored = pickle.loads(path.read_bytes())
-    rows, labels = stored["X"], stored["y"]
-    for (model, expected), (accuracy, loss) in zip(
-        stored["classifiers"], RESUMED[path.stem], strict=True
-    ):
-        np.testing.assert_allclose(model.predict_proba(rows), expected, atol=1e-4)
-        for _ in range(5):
-            model.partial_fit(rows, labels)
-        # Another processor may round one row to the other side.
-        assert model.score(rows, labels) > accuracy - 1.5 / len(rows)
-        assert log_loss(labels, model.predict_proba(rows)) < 1.02 * loss
-    sampler, expected = stored["sampler"]
-    np.testing.assert_allclose(sampler.transform(rows), expected, atol=1e-4)
-
-
 def test_a_damaged_tabular_pickle_is_refused():
     state = fitted(TabularRFClassifier).__getstate__()
-    for edit in ({"_model": state["_model"][:-9]}, {"classes_": [1, 2, 3]}, {"n_features_in_": 2}):
+    for edit in (
+        {"_native": state["_native"][:-9]},
+        {"classes_": [1, 2, 3]},
+        {"n_features_in_": 2},
+    ):
         with pytest.raises(ValueError, match="damaged"):
             TabularRFClassifier().__setstate__(state | edit)

@@ -2,9 +2,10 @@
 
     python tests/stored/make.py tests/stored/release-3
 
-Run it once for each release. It also runs on the earlier ones, and leaves out what they lack.
-Names after the folder store only those models, which adds to a release's earlier folder.
-tests/test_stored_releases.py opens every folder that it has written.
+Run it once for each release, with a new folder: what is stored is never made again. It also runs
+on the earlier releases, and leaves out the models whose classes or parameters they lack. Names
+after the folder store only those models.
+tests/storage/test_releases.py opens every folder that it has written.
 """
 
 import argparse
