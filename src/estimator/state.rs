@@ -170,6 +170,7 @@ impl State {
         let encoder = &model.encoder;
         let is_valid = self.optimizer.suits(&model.ensemble, encoder)
             && self.objective.suits(model.link, model.n_outputs())
+            && (model.n_classes() == 0 || self.scale == TargetScale::default())
             && self.scale.offset.is_finite()
             && (0.0..f64::INFINITY).contains(&self.scale.scale)
             && self.weight_unit > 0.0
