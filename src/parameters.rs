@@ -137,6 +137,12 @@ impl Parameters {
         !(self.refine || self.fit_intercept)
     }
 
+    /// Whether least squares counts a rare class's rows for more. A given λ, or no intercept, asks
+    /// for the paper's objective as it stands.
+    pub(crate) fn lifts_rare(&self) -> bool {
+        self.fit_intercept && self.alpha.is_none() && !self.refine
+    }
+
     /// Whether the fit depends on the columns' scales. Fixed features of a given kernel do not.
     pub(crate) fn needs_scales(&self) -> bool {
         self.refine || matches!(self.gamma, None | Some(Gamma::Scale))

@@ -77,10 +77,15 @@ impl Fit {
                 average.fourier = Weights::of_single(&ensemble);
             }
         }
-        // A model that began with a single pass goes on with that run.
-        let visits = self.report.passes.saturating_mul(state.n_rows);
+        // A model that may begin with a single pass goes on with its run. After a whole fit, its
+        // running mean spans the rows that it has learnt.
+        let passes = self.report.passes;
+        let learnt =
+            ((state.n_rows / BATCH) as f32).min(MOST_MEAN_STEPS) / recipe.stream.mean_share;
+        let steps = (passes.saturating_mul(state.n_rows) / (4 * BATCH)).min(1 << 30);
+        let steps = if passes > 1 { steps.max(learnt as usize) } else { steps };
         let fresh = Stream {
-            steps: recipe.stream.count.map_or(0, |_| (visits / (4 * BATCH)).min(1 << 30)),
+            steps: recipe.stream.count.map_or(0, |_| steps),
             n_rows: 0,
             novelty: Novelty::default(),
             calibration: Calibration::default(),

@@ -9,7 +9,7 @@ use crate::model::{Ensemble, Model};
 use crate::objective::Total;
 use crate::paper::{self, FixedFit, FixedSettings, LeastSquares, SgdState, Solved};
 use crate::sampling::Origin;
-use crate::search::{Candidate, Choice, Factory, Lineup, Pick, Recipe, Trained, Trial, knob};
+use crate::search::{Candidate, Choice, Factory, Lineup, Pick, Recipe, Trained, Trial};
 use crate::train::adam::Schedule;
 use crate::train::span::Span;
 use crate::train::{
@@ -80,8 +80,7 @@ fn growth(problem: &Problem, candidate: &Candidate) -> f64 {
 /// The length of a member's final run, where one `pass` has so many visits.
 fn n_visits(factory: &Factory, pick: &Pick, lineup: &Lineup, pass: usize) -> usize {
     // Only independent rows earn a longer run in all than the search tried.
-    let more = (factory.recipe.continued_share * knob("CS", 1.0))
-        .min(2.0 * lineup.independent_share.powi(2));
+    let more = factory.recipe.continued_share.min(2.0 * lineup.independent_share.powi(2));
     // One run from the start gets as far as two shorter ones do.
     let share = if pick.started.is_some() { more } else { (1.0 + more).sqrt() };
     let least = growth(&factory.problem, &pick.candidate).min(MOST_LONG_PASSES) * pass as f64;
@@ -103,8 +102,7 @@ fn refined(factory: &Factory, mut lineup: Lineup, context: &Context) -> Result<F
         false => feed.targets.visits(problem.rows.ids),
     };
     let plans = Vec::from_iter(lineup.picks.iter().map(|pick| {
-        let fresh =
-            if factory.is_first_pass() { knob("FP", FIRST_PASS_RATE.into()) as f32 } else { 1.0 };
+        let fresh = if factory.is_first_pass() { FIRST_PASS_RATE } else { 1.0 };
         let peak = if pick.started.is_some() { CONTINUED_RATE } else { fresh };
         (n_visits(factory, pick, &lineup, pass.len()), Schedule::annealed(peak))
     }));
@@ -158,9 +156,9 @@ fn refined(factory: &Factory, mut lineup: Lineup, context: &Context) -> Result<F
     };
     let mut records = Vec::from_iter(members.into_iter().map(record));
     if records.len() > ensemble.members.len() {
-        // Members without maps have become one, which goes on as their leader would.
-        let whole = Candidate { count: ensemble.members[0].n_components, ..leader };
-        let config = factory.config(&whole, Maps::none(), 1.0)?;
+        // Members without maps have become their mean, which goes on as their leader would.
+        let mut config = factory.config(&leader, Maps::none(), 1.0)?;
+        config.adam.coefficient_rate /= records.len() as f32;
         records = vec![MemberRecord::new(config, ensemble.intercept.clone())];
     }
     let origin = origins.into_iter().flatten().reduce(|mut all, more| {

@@ -9,6 +9,8 @@ mod fit;
 mod fitting;
 mod forecast;
 mod novelty;
+#[cfg(test)]
+mod paper_tests;
 mod pass;
 mod prepare;
 mod shrink;

@@ -48,6 +48,11 @@ impl Score {
         Gain { share: lead / other.unit, standard_error: squares.sqrt() / n_rows / other.unit }
     }
 
+    /// Whether so little loss is left that no gain could be worth anything.
+    pub fn is_negligible(&self) -> bool {
+        self.loss < 0.1 * self.unit
+    }
+
     /// Whether this is better than `other` by so many `standard_errors`.
     pub fn leads(&self, other: &Self, standard_errors: f64) -> bool {
         let gain = self.gain_over(other);

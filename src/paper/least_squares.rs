@@ -32,10 +32,7 @@ impl LeastSquares {
             // Real targets have no such bound.
             (None, None) => f64::INFINITY,
         };
-        // A given λ, or no intercept, asks for the paper's objective as it stands.
-        let lifts_rare =
-            fit_intercept && problem.parameters.alpha.is_none() && !problem.parameters.refine;
-        Self { penalty, radius, fit_intercept, lifts_rare }
+        Self { penalty, radius, fit_intercept, lifts_rare: problem.parameters.lifts_rare() }
     }
 
     /// How many times each class's rows count, given the loss's own `repeats`.

@@ -8,8 +8,6 @@ mod fit;
 mod least_squares;
 mod ridge;
 mod sgd;
-#[cfg(test)]
-mod tests;
 
 pub(crate) use choice::{penalties, try_on};
 pub(crate) use fit::{FixedFit, FixedSettings, Solved, fit};

@@ -3,14 +3,14 @@
 use std::f32::consts::TAU;
 
 use super::recipe::{MAPS, Method, Setting};
-use super::{MapKind, Recipe, knob};
+use super::{MapKind, Recipe};
 use crate::objective::Objective;
 use crate::train::adam::AdamConfig;
 use crate::train::{MapConfig, MemberConfig, TableConfig};
 
-/// A run of more steps than this lowers its rates, by this power of the ratio. It gets as far in
-/// smaller steps, which are less noisy.
+/// A run of more steps than this lowers its rates, by the recipe's power of the ratio.
 const FULL_RATE_STEPS: f32 = 600.0;
+/// On more rows than it was tried on, a member's coefficients move more slowly by this power.
 const RATE_POWER: f32 = 0.35;
 
 /// The intercept moves this many times as fast as a coefficient, so that it keeps up with the
@@ -77,8 +77,8 @@ impl Candidate {
         let at = |setting: Setting| setting.at(self.level, shape.objective);
         let (waves, count, growth) = (&recipe.waves, self.count as f32, shape.growth);
         let steps = self.visits as f32 / shape.batch as f32;
-        let rate_scale = shape.rate_scale
-            * (FULL_RATE_STEPS / steps).min(1.0).powf(knob("RP", waves.rate_power.into()) as f32);
+        let rate_scale =
+            shape.rate_scale * (FULL_RATE_STEPS / steps).min(1.0).powf(waves.rate_power);
         let lengthening = lengthening(shape.objective);
         // More rows weaken every prior.
         let mut adam = AdamConfig {

@@ -90,6 +90,8 @@ impl<'a> Factory<'a> {
         let has_learned_maps =
             problem.is_constrained() || !(problem.encoder.is_sparse() || problem.is_wide());
         let suits = |method: &Method| match *method {
+            // There any labels can be separated, and a hard margin's scores grow without meaning.
+            Method::Refined { hard_margin: true, .. } if self.loses_shares() => false,
             Method::Refined { whitened: true, .. } => self.whitening.is_some(),
             Method::Refined { maps: MapKind::Learned, .. } => has_learned_maps,
             _ => !problem.is_constrained(),

@@ -87,8 +87,9 @@ impl Race<'_> {
             self.try_levels(self.methods()[0], levels, context)?;
             let Some(mut selected) = self.without_useless_fields(context)? else { break };
             // With fewer fields to overfit, a sharper level may now be best.
-            let (method, level) = (selected.methods()[0], self.outcomes[0].candidate.level);
-            selected.try_levels(method, &[level, level + 2], context)?;
+            // But where nothing could be learnt, the sharpest level leads by saying least.
+            let level = self.outcomes[0].candidate.level.min(recipe.first_levels[1]);
+            selected.try_levels(selected.methods()[0], &[level, level + 2], context)?;
             // The best of n chances lies about √(2 ln n) standard errors out.
             let n_dropped = selected.problem().ranks.iter().filter(|rank| rank.is_none()).count();
             let errors = (2.0 * (n_dropped as f64).ln_1p()).sqrt().min(STANDARD_ERRORS + 0.5);

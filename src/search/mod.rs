@@ -21,7 +21,3 @@ pub(crate) use plan::{Choice, Lineup, Pick, Plan};
 pub(crate) use race::Race;
 pub(crate) use recipe::Recipe;
 pub(crate) use trial::{MapKind, Trial};
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}

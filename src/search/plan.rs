@@ -49,6 +49,15 @@ pub(crate) enum Choice {
     Fixed(FixedSettings),
 }
 
+impl Choice {
+    fn n_components(&self) -> usize {
+        match self {
+            Self::Refined(lineup) => lineup.picks.iter().map(|pick| pick.candidate.count).sum(),
+            Self::Fixed(settings) => settings.count,
+        }
+    }
+}
+
 /// What the search chose, and what it tried.
 #[derive(Debug)]
 pub(crate) struct Plan {
@@ -80,7 +89,9 @@ impl Race<'_> {
 
     fn judged(&mut self, context: &Context) -> Result<Choice> {
         let (round, mut outcomes) = self.run_rounds(context)?;
-        let mut n_members = self.n_members(round);
+        let is_joined = self.problem().encoder.grids().is_empty();
+        let is_settled = is_joined && outcomes[0].score.is_negligible();
+        let mut n_members = if is_settled { 1 } else { self.n_members(round) };
         let count = n_members * outcomes[0].candidate.count;
         if let Some(fixed) = self.challenge(&outcomes[0], count, context)? {
             (outcomes, n_members) = (vec![fixed], 1);
@@ -93,8 +104,9 @@ impl Race<'_> {
         let independent_share = self.folds.independent_share;
         let temperature =
             FINAL_TEMPERATURE.powf(independent_share) * objective.temperature(&scored);
+        let score = objective.evaluate(&scored, temperature);
         let tolerance = (PRUNED_ROWS / problem.n_rows() as f64).min(1.0)
-            * objective.pruning_tolerance(&scored, &objective.evaluate(&scored, temperature));
+            * objective.pruning_tolerance(&scored, &score);
         // Averaging mends neither lost shares of the classes, nor validation rows that are unlike
         // the training ones.
         let kept = match problem.parameters.fit_intercept {
@@ -104,12 +116,18 @@ impl Race<'_> {
         };
         let pick = |&at: &usize| {
             let Outcome { candidate, trial, runs, offsets, .. } = &mut outcomes[at];
-            self.log[*trial].n_members += 1;
+            self.log[*trial].n_members += usize::from(!is_joined);
             let offsets = offsets.iter().zip(&more).map(|(own, more)| kept * (own + more));
             Pick { candidate: *candidate, started: runs.pop(), offsets: offsets.collect() }
         };
         let picks = picks.iter().cycle().take(n_members).map(pick).collect();
-        Ok(self.choice(picks, temperature, Some(tolerance)))
+        let choice = self.choice(picks, temperature, Some(tolerance));
+        if is_joined {
+            // Members without maps become one, which has the last line of the log to itself.
+            let candidate = Candidate { count: choice.n_components(), ..outcomes[0].candidate };
+            self.log.push(Trial { n_members: 1, ..self.trial(&candidate, &scored, &score) });
+        }
+        Ok(choice)
     }
 
     /// The `picks`, at the size and for the passes that the fit's purpose asks for.
@@ -148,7 +166,13 @@ impl Race<'_> {
         if let Some(mut settings) = self.fixed_settings(&picks[0].candidate) {
             // The penalty is a prior, whose say falls with the number of rows.
             settings.alpha = parameters.alpha.unwrap_or((settings.alpha / growth).max(1e-6));
-            settings.passes = if self.factory.is_first_pass() { 1 } else { settings.passes };
+            // Copies that are averaged need small steps, which only a long run has come down to.
+            let longest = self.candidate(tried.method, tried.level, recipe.rounds.len() - 1);
+            settings.passes = match problem.purpose {
+                Purpose::Stream => 1,
+                Purpose::Pilot { .. } => longest.visits.div_ceil(problem.n_rows()),
+                Purpose::Whole => settings.passes,
+            };
             return Choice::Fixed(settings);
         }
         let independent_share = self.folds.independent_share;

@@ -2,7 +2,7 @@
 
 use super::candidate::lengthening;
 use super::recipe::{Method, Round};
-use super::{Candidate, Factory, Trained, Trial, knob};
+use super::{Candidate, Factory, Trained, Trial};
 use crate::context::Context;
 use crate::error::Result;
 use crate::model::Scorer;
@@ -23,6 +23,8 @@ const MOST_FIRST_PASSES: f64 = 60.0;
 /// From this many frequencies on, a run costs too much to be repeated, and the sampler little
 /// beside it. Smaller ones start from plain draws.
 const SAMPLED_COUNT: usize = 192;
+/// In the span of a wide table's rows, fewer fixed features than this show mostly their own noise.
+const SPAN_FIXED_COUNT: usize = 256;
 
 /// What a candidate's runs gave.
 #[derive(Debug, Clone)]
@@ -103,13 +105,21 @@ impl<'a> Race<'a> {
             Some(given) if round == 0 => given.min(count),
             given => given.unwrap_or(count.min((self.most_components() / 16 * 16).max(16))),
         };
+        let count = match (method, parameters.n_components) {
+            (Method::Fixed { .. }, None) if problem.is_rotated => count.max(SPAN_FIXED_COUNT),
+            _ => count,
+        };
         // A group's rows are near copies, so the passes that learn them by heart are over groups.
         let n_rows = problem.n_rows() as f64;
         let known = MOST_FIRST_PASSES * (self.folds.independent_share * n_rows).max(32.0);
         let steps = f64::from(recipe.steps.at(0, &problem.objective))
-            * knob("STEPS", 1.0)
-            * (n_rows / knob("FULL", FULL_ROWS)).powf(knob("RWP", ROWS_POWER)).min(1.0)
+            * (n_rows / FULL_ROWS).powf(ROWS_POWER).min(1.0)
             * f64::from(lengthening(&problem.objective));
+        // The best fixed features depend on their passes, so given ones are tried in full.
+        let length = match (method, parameters.max_iter, recipe.rounds.last()) {
+            (Method::Fixed { .. }, Some(_), Some(last)) if !parameters.refine => last.length,
+            _ => length,
+        };
         let visits = match (method, parameters.solver) {
             (Method::Fixed { .. }, Solver::Ridge) => 1,
             _ => (length * known.min(steps * self.factory.batch() as f64)) as usize,
@@ -142,6 +152,7 @@ impl<'a> Race<'a> {
         context: &Context,
     ) -> Result<Vec<Outcome>> {
         let runs = match candidates.first().map(|candidate| candidate.method) {
+            None => return Ok(Vec::new()),
             Some(Method::Fixed { .. }) => self.solve(candidates, context)?,
             _ => self.train(candidates, earlier, context)?,
         };
@@ -151,8 +162,8 @@ impl<'a> Race<'a> {
             let offsets = objective.shift_to_calibrate(&mut scored, loses_shares);
             let score = objective.evaluate(&scored, objective.temperature(&scored));
             let (candidate, trial) = (candidates[place], first + place);
-            let outcome = Outcome { candidate, trial, scored, offsets, score, runs };
-            Ok((self.trial(&outcome), outcome))
+            let line = self.trial(&candidate, &scored, &score);
+            Ok((line, Outcome { candidate, trial, scored, offsets, score, runs }))
         })?;
         let (trials, outcomes): (Vec<_>, _) = judged.into_iter().unzip();
         self.log.extend(trials);
@@ -191,36 +202,23 @@ impl<'a> Race<'a> {
         let (factory, problem, n_folds) = (&self.factory, self.problem(), self.folds.folds.len());
         let count = candidates.first().map_or(0, |candidate| candidate.count);
         problem.require_room(candidates.len() * n_folds, count)?;
-        let uses_sampler =
-            factory.needs_sampler() && count >= knob("SC", SAMPLED_COUNT as f64) as usize;
+        let uses_sampler = factory.needs_sampler() && count >= SAMPLED_COUNT;
         let seed = problem.seed(RandomStream::Trials).child(self.log.len());
         let mut starts = context.map(0..candidates.len() * n_folds, |number| {
             let (candidate, seed) = (&candidates[number / n_folds], seed.child(1 + number));
-            let can_go_on = |own: &&Outcome| {
-                own.runs[0].origin.is_some() == uses_sampler && knob("GO", 1.0) > 0.0
+            let can_go_on = |own: &&Outcome| own.runs[0].origin.is_some() == uses_sampler;
+            let Some(own) = earlier.get(number / n_folds).filter(can_go_on) else {
+                let trained = factory.start(candidate, 1.0, uses_sampler, seed, context)?;
+                return Ok((trained, candidate.visits));
             };
-            match earlier.get(number / n_folds).filter(can_go_on) {
-                Some(own) => {
-                    let trained =
-                        factory.enlarge(&own.runs[number % n_folds], candidate, seed, context)?;
-                    Ok((
-                        trained,
-                        (candidate.visits - own.candidate.visits).max(factory.batch()),
-                        knob("PEAK", 1.0) as f32,
-                    ))
-                }
-                None => Ok((
-                    factory.start(candidate, 1.0, uses_sampler, seed, context)?,
-                    candidate.visits,
-                    1.0,
-                )),
-            }
+            let trained = factory.enlarge(&own.runs[number % n_folds], candidate, seed, context)?;
+            Ok((trained, (candidate.visits - own.candidate.visits).max(factory.batch())))
         })?;
-        let runs = starts.iter_mut().map(|(Trained { member, .. }, n_visits, peak)| Run {
+        let runs = starts.iter_mut().map(|(Trained { member, .. }, n_visits)| Run {
             config: member.config,
             member,
             n_visits: *n_visits,
-            schedule: Schedule::annealed(*peak),
+            schedule: Schedule::annealed(1.0),
         });
         let training = Training {
             grids: problem.encoder.grids(),
@@ -244,7 +242,8 @@ impl<'a> Race<'a> {
         Ok(scored.chunks(n_folds).map(of_candidate).collect())
     }
 
-    fn trial(&self, Outcome { candidate, scored, score, .. }: &Outcome) -> Trial {
+    /// The log's line for a `candidate` with these held-out results.
+    pub(super) fn trial(&self, candidate: &Candidate, scored: &Scored, score: &Score) -> Trial {
         let Problem { encoder, objective, ranks, scale, .. } = self.problem();
         let alpha = self.fixed_settings(candidate).map(|settings| settings.alpha);
         let decay = self.factory.recipe.waves.decay.at(candidate.level, objective);
@@ -260,7 +259,8 @@ impl<'a> Race<'a> {
             decay: alpha.map_or(decay.into(), |_| f64::NAN),
             hard_margin: candidate.has_hard_margin(),
             whitened: candidate.is_whitened(),
-            passes: candidate.visits as f64 / self.passes[0].len() as f64,
+            passes: (candidate.visits as f64 / self.passes[0].len() as f64)
+                .max(alpha.map_or(0.0, |_| 1.0)),
             metric: objective.metric(scored),
             loss: objective.quadratic_loss(scored, score),
             error: objective.reported_error(scored, score, *scale),

@@ -157,6 +157,9 @@ pub(crate) struct Recipe {
     /// The first is tried at the `first_levels`, and the others at the best of those.
     pub(super) methods: &'static [Method],
     pub(super) first_levels: &'static [usize],
+    /// A method and a level that are tried too: a nearly linear model, which a search that climbs
+    /// from the others would pass by where rows are few or noisy.
+    pub(super) baseline: Option<(Method, usize)>,
     /// The steps of a run in the first round.
     pub(super) steps: Setting,
     /// Each about doubles the work that has gone into a member.
@@ -194,6 +197,7 @@ const KERNEL: Recipe = Recipe {
         Method::without_maps(true, true),
     ],
     first_levels: &[1, 3, 5],
+    baseline: None,
     steps: Setting::constant(320.0, 320.0),
     rounds: &[
         round(64, 1.0, 4),
@@ -223,8 +227,15 @@ const KERNEL: Recipe = Recipe {
 
 /// The kernel's, for fixed features alone. Its methods are the paper's values of λ.
 const FIXED: Recipe = Recipe {
+    waves: WaveSettings {
+        sharpness: Setting {
+            levels: [0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0],
+            for_values: 1.0,
+        },
+        ..KERNEL.waves
+    },
     methods: &[],
-    first_levels: &[0, 3, 5],
+    first_levels: &[0, 2, 4],
     steps: Setting::constant(96.0, 96.0),
     rounds: &[
         round(128, 1.0, 1),
@@ -270,6 +281,7 @@ const TABULAR: Recipe = Recipe {
         Method::with_maps(MapKind::Whitened),
     ],
     first_levels: &[2, 4],
+    baseline: Some((Method::with_maps(MapKind::Fixed), 1)),
     steps: Setting::constant(500.0, 380.0),
     rounds: &[
         round(64, 1.0, 8),

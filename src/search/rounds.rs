@@ -7,7 +7,7 @@
 use super::blend::Blend;
 use super::race::{Outcome, rank};
 use super::recipe::{Method, N_LEVELS};
-use super::{Candidate, Race, knob};
+use super::{Candidate, Race};
 use crate::context::Context;
 use crate::error::Result;
 use crate::objective::{Gain, Score};
@@ -16,24 +16,27 @@ use crate::train::Purpose;
 
 /// Prices are for this many multiply-adds: about those of a first run on an ordinary table.
 const UNIT_WORK: f64 = 2e8;
+/// The gain that a unit of work must bring, and the power of the work by which that price rises.
+const PRICE: f64 = 0.002;
+const PRICE_POWER: f64 = 0.75;
+/// Once a round has run, its work is spent. Only the final members' is still to pay, which is
+/// about this share of it.
+const FINAL_WORK: f64 = 0.25;
 /// A gain counts only past this many of its standard errors.
 const STANDARD_ERRORS: f64 = 0.5;
 /// Two candidates run in this many later rounds, even for a model of one member.
 const PAIRED_ROUNDS: usize = 2;
 /// The rows that a stream has yet to bring will bear a model at least this flexible.
 const LEAST_STREAM_LEVEL: usize = 3;
+/// Held-out rows that are projected on the span of the others cannot show how much noise fewer
+/// frequencies than this leave in a new row's scores.
+const LEAST_SPAN_COUNT: usize = 128;
 
 impl Race<'_> {
-    /// The stopping rule: whether a `gain` just seen is worth `work` more. Its price rises with the
-    /// root of the work, so that the race ends at about the same round whatever the seed.
-    fn is_worth(&self, gain: Gain, work: f64) -> bool {
-        let price = knob("P", 0.002);
-        let is = gain.share - knob("SE", STANDARD_ERRORS) * gain.standard_error
-            > price * work.powf(knob("WP", 0.75));
-        if knob("LOG", 0.0) > 0.0 {
-            eprintln!("gain {:.4} se {:.4} work {work:.1} {is}", gain.share, gain.standard_error);
-        }
-        is
+    /// The stopping rule: whether a `gain` just seen is worth `work` more. Each round costs more
+    /// and gains less than the last, so the race ends at about the same one whatever the seed.
+    fn is_worth(gain: Gain, work: f64) -> bool {
+        gain.share - STANDARD_ERRORS * gain.standard_error > PRICE * work.powf(PRICE_POWER)
     }
 
     /// What a run of `candidate` costs, in [`UNIT_WORK`].
@@ -116,7 +119,7 @@ impl Race<'_> {
         let is_single = problem.encoder.grids().is_empty()
             && (parameters.n_components.is_some() || problem.purpose != Purpose::Whole);
         let affordable = (self.most_components() / recipe.rounds[round].count)
-            .min((recipe.member_rows as f64 * knob("MR", 1.0)) as usize / problem.n_rows());
+            .min(recipe.member_rows / problem.n_rows());
         let open =
             if is_single { 1 } else { recipe.rounds[round].n_members.min(affordable).max(1) };
         parameters.n_members.unwrap_or(open)
@@ -142,8 +145,8 @@ impl Race<'_> {
         loop {
             let Outcome { candidate: leader, score, .. } = &outcomes[0];
             let beside = outcomes[1..].iter().find(|own| own.candidate.method == leader.method);
-            let slope = beside.map(|own| { let g = score.gain_over(&own.score); Gain { standard_error: g.standard_error * knob("CSE", 1.0), ..g } });
-            let is_clear = slope.is_none_or(|gain| self.is_worth(gain, knob("CW", 1.0) * self.work(leader)));
+            let slope = beside.map(|own| score.gain_over(&own.score));
+            let is_clear = slope.is_none_or(|gain| Self::is_worth(gain, self.work(leader)));
             let tried = || outcomes.iter().map(|own| own.candidate.level);
             let is_between =
                 |level| tried().any(|own| own < level) && tried().any(|own| own > level);
@@ -169,6 +172,10 @@ impl Race<'_> {
         // A stream's trainer keeps no whitening, and its later rows may not be as clean.
         let is_plain = self.factory.is_first_pass() && self.problem().parameters.refine;
         let others = if is_plain { Vec::new() } else { self.methods() };
+        let baseline = self.factory.recipe.baseline.filter(|(method, _)| others.contains(method));
+        let candidates = self.untried(baseline, &outcomes);
+        outcomes.extend(self.run(&candidates, &[], context)?);
+        rank(&mut outcomes);
         self.climb(&others, &mut outcomes, context).map(|()| outcomes)
     }
 
@@ -190,6 +197,13 @@ impl Race<'_> {
         outcomes.first().into_iter().chain(second).cloned().collect()
     }
 
+    /// The size that the race reaches whatever it gains. A given one needs its own temperature.
+    fn least_count(&self) -> usize {
+        let problem = self.problem();
+        let is_projected = problem.is_rotated && problem.parameters.refine;
+        problem.parameters.n_components.unwrap_or(if is_projected { LEAST_SPAN_COUNT } else { 0 })
+    }
+
     /// The number of the last round that paid, and its outcomes, the best first.
     pub(super) fn run_rounds(&mut self, context: &Context) -> Result<(usize, Vec<Outcome>)> {
         let mut outcomes = self.first_round(context)?;
@@ -205,7 +219,7 @@ impl Race<'_> {
         let mut last = kept_standing.clone();
         for round in 1..n_rounds {
             context.report(|progress| progress.fraction = round as f64 / n_rounds as f64);
-            if round > knob("TWO", PAIRED_ROUNDS as f64) as usize {
+            if round > PAIRED_ROUNDS {
                 latest.truncate(self.n_members(round));
             }
             let at = |own: &Candidate, round| self.candidate(own.method, own.level, round);
@@ -213,19 +227,15 @@ impl Race<'_> {
             let leader = latest[0].candidate;
             let [since_last, since_kept] =
                 [leader, at(&leader, kept)].map(|own| self.work(&candidates[0]) - self.work(&own));
-            // A given size is always tried, since it needs a temperature of its own.
-            let is_due = self.problem().parameters.n_components.is_some_and(|n| n > leader.count);
-            if !(is_due || since_last > 0.0 && self.is_worth(promise, since_last)) {
+            let is_due = leader.count < self.least_count();
+            if !(is_due || since_last > 0.0 && Self::is_worth(promise, since_last)) {
                 break;
             }
             latest = self.run(&candidates, &latest, context)?;
             rank(&mut latest);
             let standing = self.standing(&latest, round, context)?;
-            // The race's own work is spent, and only the final members' is still to pay.
-            if is_due
-                || self
-                    .is_worth(standing.gain_over(&kept_standing), knob("KEEP", 0.25) * since_kept)
-            {
+            let gain = standing.gain_over(&kept_standing);
+            if is_due || Self::is_worth(gain, FINAL_WORK * since_kept) {
                 outcomes.retain(|own| own.candidate.count == candidates[0].count);
                 outcomes.extend(latest.iter().cloned());
                 rank(&mut outcomes);
@@ -234,7 +244,7 @@ impl Race<'_> {
             // The mean of two rounds' gains is less noisy than one, and outlasts a pause.
             let Gain { share, standard_error } = standing.gain_over(&earlier);
             let alone = standing.gain_over(&last);
-            let share = (share / 2.0).min(alone.share + knob("CAP", 1.0) * alone.standard_error);
+            let share = (share / 2.0).min(alone.share + alone.standard_error);
             promise = Gain { share, standard_error: standard_error / 2.0 };
             earlier = std::mem::replace(&mut last, standing);
         }
@@ -242,7 +252,7 @@ impl Race<'_> {
     }
 
     /// Fixed features that beat the refined `leader` of a model of `count` frequencies, if there
-    /// are any. They seldom do, so a first look decides whether to go on.
+    /// are any. Except in a span they seldom do, so a first look decides whether to go on.
     pub(super) fn challenge(
         &mut self,
         leader: &Outcome,
@@ -250,24 +260,24 @@ impl Race<'_> {
         context: &Context,
     ) -> Result<Option<Outcome>> {
         let problem = self.problem();
-        // Fixed features are draws in all the raw columns, which neither maps nor a span have.
-        let is_possible =
-            problem.parameters.refine && problem.encoder.grids().is_empty() && !problem.is_rotated;
-        if !(is_possible
-            && problem.objective.allows_least_squares()
-            && problem.purpose == Purpose::Whole)
-        {
+        // Fixed features have neither maps, nor a way to restore the classes' shares.
+        let is_possible = problem.parameters.refine
+            && problem.encoder.grids().is_empty()
+            && !(problem.is_rotated && self.factory.loses_shares())
+            && problem.objective.allows_least_squares();
+        if !is_possible || problem.purpose != Purpose::Whole {
             return Ok(None);
         }
         let (methods, level) = (self.fixed_methods(), leader.candidate.level);
-        let candidates = self.untried([(methods[0], level), (methods[0], level + 1)], &[]);
+        let middling = methods[methods.len() / 2];
+        let candidates = self.untried([(middling, level), (middling, level + 1)], &[]);
         let mut outcomes = self.run(&candidates, &[], context)?;
         rank(&mut outcomes);
-        if !self.is_worth(leader.score.gain_over(&outcomes[0].score), 1.0) {
+        if problem.is_rotated || !Self::is_worth(leader.score.gain_over(&outcomes[0].score), 1.0) {
             self.climb(&methods, &mut outcomes, context)?;
         }
         let mut best = outcomes.swap_remove(0);
         best.candidate.count = count;
-        Ok(self.is_worth(best.score.gain_over(&leader.score), 1.0).then_some(best))
+        Ok(Self::is_worth(best.score.gain_over(&leader.score), 1.0).then_some(best))
     }
 }

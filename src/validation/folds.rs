@@ -3,7 +3,7 @@
 use super::copies::find_copies;
 use super::split::{Partition, Split};
 use crate::context::Context;
-use crate::data::{self, Targets};
+use crate::data::{self, Outcomes, Targets};
 use crate::encode::{Feed, Table};
 use crate::error::Result;
 use crate::random::Seed;
@@ -84,6 +84,12 @@ impl Folds {
         let feed = Feed::new(&source, rows.targets, problem.scale);
         context.map(&mut self.folds, |Fold { train, held_ids, held }| {
             *held = feed.load_whole(held_ids, context)?;
+            if problem.parameters.lifts_rare() && !problem.repeats.is_empty() {
+                // Least squares answers for the oversampled classes, and is judged on the same.
+                let Outcomes { weights, targets } = &mut held.outcomes;
+                let repeats = targets.iter().map(|&class| problem.repeats[class as usize] as f32);
+                weights.iter_mut().zip(repeats).for_each(|(weight, times)| *weight *= times);
+            }
             if problem.is_rotated && problem.parameters.refine && problem.validation.is_none() {
                 span::project(held, &feed.load(&pool.rows(train, usize::MAX), context)?, context)?;
             }

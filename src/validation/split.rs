@@ -33,7 +33,7 @@ impl Partition {
         firsts.iter().for_each(|&first| sizes[first as usize] += 1);
         let strata = match targets.n_classes() {
             Some(n_classes) => rarest_classes(targets, n_classes, pool, &firsts),
-            None => mean_values(targets, pool, &firsts, &sizes),
+            None => oriented(mean_values(targets, pool, &firsts, &sizes)),
         };
         // Within a class the largest go first, which evens out the parts' sizes.
         let rank = |place: usize| {
@@ -75,6 +75,15 @@ impl Partition {
         let splits = (0..n_splits.min(n_parts).min(self.n_clusters)).map(split);
         splits.filter(|split| !split.train.is_empty()).collect()
     }
+}
+
+/// The `values` or their negatives, whichever first rises, so that a target's sign changes no fold.
+fn oriented(mut values: Vec<Option<f64>>) -> Vec<Option<f64>> {
+    let mut given = values.iter().flatten();
+    if given.next().is_some_and(|first| given.find(|&next| next != first) < Some(first)) {
+        values.iter_mut().flatten().for_each(|value| *value = -*value);
+    }
+    values
 }
 
 /// For each place, the first place of its cluster.

@@ -60,9 +60,10 @@ def test_relevance_reads_a_far_sentinel_as_the_model_does():
     marked = ROWS.copy()
     marked[::20, 0] = 1e20
     model = quick().fit(marked, LABELS)
-    expected = relevance_by_swapping(model, marked[:2])
+    pair = marked[[0, marked[:, 0].argmin()]]
+    expected = relevance_by_swapping(model, pair)
     assert expected[0] > 0.01
-    relevance = RelevanceDisplay.from_estimator(model, marked[:2]).relevance
+    relevance = RelevanceDisplay.from_estimator(model, pair).relevance
     np.testing.assert_allclose(relevance, expected, atol=1e-4)
 
 

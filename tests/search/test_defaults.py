@@ -1,7 +1,6 @@
 """What the self-tuning defaults achieve, and what they report."""
 
-import json
-
+import msgpack
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,7 +78,8 @@ def test_a_noiseless_boundary_gets_a_hard_margin_and_a_stream_keeps_it(tmp_path)
 
     model.save(tmp_path / "model.orf")
     stored, objects = (tmp_path / "model.orf").read_bytes(), []
-    json.loads(stored[28:][: int.from_bytes(stored[12:20], "little")], object_hook=objects.append)
+    content = stored[20:][: int.from_bytes(stored[12:20], "little")]
+    msgpack.unpackb(content, object_hook=objects.append, strict_map_key=False)
     (settings,) = (each for each in objects if "dropout" in each)
     assert (settings["dropout"], settings["smoothing"]) == (0, 0)
 

@@ -90,6 +90,12 @@ def test_a_table_of_few_rows_and_many_columns_is_learnt(share, mode, settings, m
         assert model.partial_fit(X_new[:200], y_new[:200]).score(X_new[200:], y_new[200:]) > 0.8
 
 
+def test_no_seed_loses_the_shares_of_a_wide_tables_classes():
+    X, y, X_new, y_new = wide(60, 0.3)
+    for seed in range(12):
+        assert OptimizedRFClassifier(random_state=seed).fit(X, y).score(X_new, y_new) > 0.85
+
+
 def test_a_wide_regression_finds_a_curve_that_all_the_columns_share():
     generator = np.random.default_rng(0)
     hidden = generator.normal(size=(300, 2))
@@ -137,5 +143,10 @@ def test_minus_one_is_a_label(mode):
 
 def test_rows_sorted_by_class_are_shuffled():
     order = np.r_[np.argsort(y[:1500]), 1500:3000]
-    sorted_score = accuracy(X[order], y[order], "sgd", max_iter=1)
-    assert sorted_score > accuracy(X, y, "sgd", max_iter=1) - 0.02
+    # One pass in two orders differs by two points, so it takes many seeds to show a loss.
+    settings = [{"max_iter": 1, "random_state": seed} for seed in range(20)]
+    gaps = [
+        accuracy(X, y, "sgd", **own) - accuracy(X[order], y[order], "sgd", **own)
+        for own in settings
+    ]
+    assert np.mean(gaps) < 0.02

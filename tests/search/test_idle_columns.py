@@ -35,7 +35,7 @@ def test_a_u_shaped_column_is_found_among_noise(kind, n_columns):
     assert model.score(X[2000:], y[2000:]) > 0.97
 
 
-@pytest.mark.parametrize(("n_useful", "n_read"), [(3, {8, 32}), (100, {100})])
+@pytest.mark.parametrize(("n_useful", "n_read"), [(3, {3}), (100, {100})])
 def test_only_the_best_fields_are_read_where_the_others_are_noise(n_useful, n_read):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(1500, 100))
