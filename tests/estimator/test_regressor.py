@@ -61,10 +61,12 @@ def test_the_defaults_match_a_tuned_svr():
 
 @every_mode
 def test_the_target_may_have_any_unit_and_offset(mode):
-    expected = error(regressor(mode).fit(X, y))
+    # Rounding may tip a near tie in one seed's search.
+    models = [regressor(mode, random_state=seed) for seed in range(5)]
+    expected = np.array([error(model.fit(X, y)) for model in models])
     for unit, offset in [(1e-200, 0), (-1e200, 0), (1, 1.7e12)]:
-        model = regressor(mode).fit(X, unit * y + offset)
-        assert error(model, unit, offset) == pytest.approx(expected, rel=0.05)
+        errors = [error(model.fit(X, unit * y + offset), unit, offset) for model in models]
+        assert np.median(errors / expected) == pytest.approx(1, rel=0.05)
 
 
 @every_mode
