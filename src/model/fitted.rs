@@ -170,6 +170,7 @@ impl Model {
     }
 
     /// How each column is read.
+    #[cfg_attr(not(feature = "python"), allow(dead_code))]
     pub(crate) fn columns(&self) -> Vec<ColumnReport> {
         let report = |(column, mut fields): (usize, std::ops::Range<usize>)| {
             let report = self.encoder.report(column);

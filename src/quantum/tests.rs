@@ -11,12 +11,17 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::grid::Axis;
+use super::grid::Grid;
 use super::layout::Layout;
 use super::measurement::post_select;
 use super::preparation::Register;
 use super::state::State;
+use super::subspace::Subspace;
+use super::tree::CountTree;
 use super::*;
+use crate::context::Context;
 use crate::error::Error;
+use crate::error::Result;
 use crate::random::Seed;
 
 pub fn grid(bits: &[u32], step: f64) -> Grid {

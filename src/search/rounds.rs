@@ -132,9 +132,9 @@ impl Race<'_> {
         Ok(Blend::select(outcomes, count, &self.problem().objective, context)?.score)
     }
 
-    /// Adds to the ranked `outcomes` the other `methods` at the level of their leader, and the levels
-    /// beside it: at once where those lie between tried ones, and else while the leader's gain is
-    /// worth going on.
+    /// Adds to the ranked `outcomes` the other `methods` at the level of their leader, and the
+    /// levels beside it: at once where those lie between tried ones, and else while the leader's
+    /// gain is worth going on.
     fn climb(
         &mut self,
         methods: &[Method],
@@ -252,7 +252,7 @@ impl Race<'_> {
     }
 
     /// Fixed features that beat the refined `leader` of a model of `count` frequencies, if there
-    /// are any. Except in a span they seldom do, so a first look decides whether to go on.
+    /// are any. Outside a span they seldom do, so a first look decides whether to go on.
     pub(super) fn challenge(
         &mut self,
         leader: &Outcome,
@@ -273,7 +273,9 @@ impl Race<'_> {
         let candidates = self.untried([(middling, level), (middling, level + 1)], &[]);
         let mut outcomes = self.run(&candidates, &[], context)?;
         rank(&mut outcomes);
-        if problem.is_rotated || !Self::is_worth(leader.score.gain_over(&outcomes[0].score), 1.0) {
+        if self.problem().is_rotated
+            || !Self::is_worth(leader.score.gain_over(&outcomes[0].score), 1.0)
+        {
             self.climb(&methods, &mut outcomes, context)?;
         }
         let mut best = outcomes.swap_remove(0);

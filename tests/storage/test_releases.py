@@ -5,6 +5,7 @@ what each model gave for them then. attributes.json has its fitted attributes, a
 of format 3 showed them.
 """
 
+import copy
 import json
 import pickle
 import random

@@ -1,6 +1,7 @@
 //! What only Rust reaches. tests/data/test_schema.py has the rules of reading.
 
 use super::*;
+use crate::context::Context;
 use crate::data::{Cell, Column, Rows};
 
 fn learn(frame: &Frame, ids: &[u32], categorical: &[bool]) -> Schema {
