@@ -28,7 +28,7 @@ pub(crate) fn penalties(parameters: &Parameters) -> Vec<f64> {
 pub(crate) fn try_on(
     problem: &Problem,
     pool: &Pool,
-    fold: &Fold,
+    (number, fold): (usize, &Fold),
     settings: &[FixedSettings],
     n_visits: usize,
     context: &Context,
@@ -36,8 +36,9 @@ pub(crate) fn try_on(
     let FixedSettings { count, sharpness, .. } = settings[0];
     let mut gamma = problem.encoder.require_scales()?.gamma();
     gamma.iter_mut().for_each(|gamma| *gamma *= sharpness);
-    let frequencies =
-        Frequencies::plain(&gamma, count, problem.seed(RandomStream::Draws), context)?;
+    // Each fold has its own draws, so that their luck evens out, and all its trials share them.
+    let seed = problem.seed(RandomStream::Draws).child(number);
+    let frequencies = Frequencies::plain(&gamma, count, seed, context)?;
     let objective = |own: &FixedSettings| LeastSquares::new(problem, own.alpha, &vec![1.0; count]);
     let objectives = Vec::from_iter(settings.iter().map(objective));
     let ids = pool.rows(&fold.train, n_visits.max(MOST_ROWS));

@@ -180,7 +180,9 @@ impl<'a> Race<'a> {
     ) -> Result<Vec<(Scored, Vec<Trained>)>> {
         let (Factory { problem, pool, .. }, folds) = (&self.factory, &self.folds.folds);
         let groups = Vec::from_iter(candidates.chunk_by(|a, b| a.level == b.level));
-        let jobs = groups.iter().flat_map(|&group| folds.iter().map(move |fold| (group, fold)));
+        let jobs = groups
+            .iter()
+            .flat_map(|&group| folds.iter().enumerate().map(move |fold| (group, fold)));
         let scored = context.map(jobs, |(group, fold)| {
             let settings = Vec::from_iter(group.iter().filter_map(|own| self.fixed_settings(own)));
             paper::try_on(problem, pool, fold, &settings, group[0].visits, context)

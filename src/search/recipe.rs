@@ -235,7 +235,7 @@ const FIXED: Recipe = Recipe {
         ..KERNEL.waves
     },
     methods: &[],
-    first_levels: &[0, 2, 4],
+    first_levels: &[0, 2, 4, 6],
     steps: Setting::constant(96.0, 96.0),
     rounds: &[
         round(128, 1.0, 1),
