@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::error::Result;
 use crate::model::Scorer;
 use crate::objective::Scored;
-use crate::parameters::Parameters;
+use crate::parameters::{Parameters, Sampler};
 use crate::sampling::Frequencies;
 use crate::train::{Pool, Problem, RandomStream};
 use crate::validation::Fold;
@@ -17,14 +17,17 @@ const PENALTIES: [f64; 5] = [1e-5, 1e-4, 1e-3, 1e-2, 1e-1];
 /// The most training rows of a trial that is not longer than that.
 const MOST_ROWS: usize = 12_000;
 
+/// Optimized draws reach further than plain ones: by about this many axes' variance, in all.
+const ADDED_VARIANCE: f64 = 2.0;
+
 /// The values of λ that are open.
 pub(crate) fn penalties(parameters: &Parameters) -> Vec<f64> {
     parameters.alpha.map_or(PENALTIES.to_vec(), |alpha| vec![alpha])
 }
 
 /// The scores of the rows that `fold` holds out, for each of some `settings` that differ only in λ.
-/// They come from about `n_visits` of its rows, and from plain draws,
-/// which rank settings as the sampler's do and cost nothing.
+/// They come from about `n_visits` of its rows. Plain draws of the same reach rank settings as the
+/// sampler's do, and cost nothing.
 pub(crate) fn try_on(
     problem: &Problem,
     pool: &Pool,
@@ -34,8 +37,10 @@ pub(crate) fn try_on(
     context: &Context,
 ) -> Result<Vec<Scored>> {
     let FixedSettings { count, sharpness, .. } = settings[0];
-    let mut gamma = problem.encoder.require_scales()?.gamma();
-    gamma.iter_mut().for_each(|gamma| *gamma *= sharpness);
+    let (scales, is_plain) =
+        (problem.encoder.require_scales()?, problem.parameters.sampler == Sampler::Plain);
+    let widening = if is_plain { 1.0 } else { 1.0 + ADDED_VARIANCE / scales.dimension().max(1.0) };
+    let gamma = Vec::from_iter(scales.gamma().iter().map(|gamma| gamma * sharpness * widening));
     // Each fold has its own draws, so that their luck evens out, and all its trials share them.
     let seed = problem.seed(RandomStream::Draws).child(number);
     let frequencies = Frequencies::plain(&gamma, count, seed, context)?;

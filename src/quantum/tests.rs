@@ -268,7 +268,7 @@ fn bad_input_is_refused_by_name() {
     let errors = [
         (settings(Some(0), 1e-3), "bits"),
         (settings(None, f64::NAN), "precision"),
-        (run(&[], &[1.0], 0.1).unwrap_err(), "rows"),
+        (run(&[], &[1.0], 0.1).unwrap_err(), "n_samples"),
         (run(&[0.0, f64::NAN], &[1.0], 0.1).unwrap_err(), "NaN"),
         (run(&[-1e308, 1e308], &[1.0], 0.1).unwrap_err(), "extent"),
         (run(&[0.0], &[0.0], 0.1).unwrap_err(), "gamma"),
