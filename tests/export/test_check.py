@@ -130,7 +130,8 @@ def test_a_graph_that_cannot_run_is_refused(own_rows):
         ([PCA(3, whiten=True)], ROWS * 1e-6),
         ([KernelPCA(3, kernel="rbf")], ROWS),
         ([SimpleImputer(), PowerTransformer()], GAPS),
-        ([PowerTransformer("box-cox")], np.exp(ROWS)),
+        # Not log-normal, since float32 cannot hold a power near 0.
+        ([PowerTransformer("box-cox")], 1 + np.exp(ROWS)),
         ([Binarizer(threshold=0.1)], ROWS),
         ([KBinsDiscretizer(encode="ordinal", strategy="uniform")], CODES),
         ([OneHotEncoder(handle_unknown="ignore")], CODES),
