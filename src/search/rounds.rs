@@ -16,8 +16,7 @@ use crate::train::Purpose;
 
 /// Prices are for this many multiply-adds: about those of a first run on an ordinary table.
 const UNIT_WORK: f64 = 2e8;
-/// The gain that a unit of work must bring, and the power of the work by which that price rises.
-const PRICE: f64 = 0.002;
+/// The gain that some work must bring rises by this power of it.
 const PRICE_POWER: f64 = 0.75;
 /// Once a round has run, its work is spent. Only the final members' is still to pay, which is
 /// about this share of it.
@@ -35,8 +34,9 @@ const LEAST_SPAN_COUNT: usize = 128;
 impl Race<'_> {
     /// The stopping rule: whether a `gain` just seen is worth `work` more. Each round costs more
     /// and gains less than the last, so the race ends at about the same one whatever the seed.
-    fn is_worth(gain: Gain, work: f64) -> bool {
-        gain.share - STANDARD_ERRORS * gain.standard_error > PRICE * work.powf(PRICE_POWER)
+    fn is_worth(&self, gain: Gain, work: f64) -> bool {
+        let price = f64::from(self.factory.recipe.price.at(0, &self.problem().objective));
+        gain.share - STANDARD_ERRORS * gain.standard_error > price * work.powf(PRICE_POWER)
     }
 
     /// What a run of `candidate` costs, in [`UNIT_WORK`].
@@ -146,7 +146,7 @@ impl Race<'_> {
             let Outcome { candidate: leader, score, .. } = &outcomes[0];
             let beside = outcomes[1..].iter().find(|own| own.candidate.method == leader.method);
             let slope = beside.map(|own| score.gain_over(&own.score));
-            let is_clear = slope.is_none_or(|gain| Self::is_worth(gain, self.work(leader)));
+            let is_clear = slope.is_none_or(|gain| self.is_worth(gain, self.work(leader)));
             let tried = || outcomes.iter().map(|own| own.candidate.level);
             let is_between =
                 |level| tried().any(|own| own < level) && tried().any(|own| own > level);
@@ -228,14 +228,14 @@ impl Race<'_> {
             let [since_last, since_kept] =
                 [leader, at(&leader, kept)].map(|own| self.work(&candidates[0]) - self.work(&own));
             let is_due = leader.count < self.least_count();
-            if !(is_due || since_last > 0.0 && Self::is_worth(promise, since_last)) {
+            if !(is_due || since_last > 0.0 && self.is_worth(promise, since_last)) {
                 break;
             }
             latest = self.run(&candidates, &latest, context)?;
             rank(&mut latest);
             let standing = self.standing(&latest, round, context)?;
             let gain = standing.gain_over(&kept_standing);
-            if is_due || Self::is_worth(gain, FINAL_WORK * since_kept) {
+            if is_due || self.is_worth(gain, FINAL_WORK * since_kept) {
                 outcomes.retain(|own| own.candidate.count == candidates[0].count);
                 outcomes.extend(latest.iter().cloned());
                 rank(&mut outcomes);
@@ -274,12 +274,12 @@ impl Race<'_> {
         let mut outcomes = self.run(&candidates, &[], context)?;
         rank(&mut outcomes);
         if self.problem().is_rotated
-            || !Self::is_worth(leader.score.gain_over(&outcomes[0].score), 1.0)
+            || !self.is_worth(leader.score.gain_over(&outcomes[0].score), 1.0)
         {
             self.climb(&methods, &mut outcomes, context)?;
         }
         let mut best = outcomes.swap_remove(0);
         best.candidate.count = count;
-        Ok(Self::is_worth(best.score.gain_over(&leader.score), 1.0).then_some(best))
+        Ok(self.is_worth(best.score.gain_over(&leader.score), 1.0).then_some(best))
     }
 }
