@@ -192,7 +192,7 @@ def test_an_open_alpha_gives_way_to_the_limits_and_a_given_one_does_not():
 def test_an_open_gamma_gives_way_to_the_limits():
     # Narrow stripes call for a sharp kernel, at which four axes need too many qubits.
     stripes = np.linspace(-1, 1, 300)
-    rows, labels = np.tile(stripes[:, None], 4), np.sin(25 * stripes) > 0
+    rows, labels = np.tile(stripes[:, None], 4), np.sin(40 * stripes) > 0
     settings = {"alpha": 1e-2, "refine": False, "solver": "ridge", "max_samples": 20}
     free, bound = (
         OptimizedRFClassifier(32, sampler=name, random_state=0, **settings).fit(rows, labels)
