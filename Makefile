@@ -34,7 +34,7 @@ ON_OLDEST := estimator/test_sklearn.py data/test_frames.py model/test_prediction
 .venv-oldest/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-oldest
 	$(OLDEST)/python -m pip install --quiet "scikit-learn==1.6.0" "numpy<2; python_version<'3.13'" \
-		"pandas<3" "pyarrow<21" narwhals polars pytest pytest-xdist skops tqdm
+		"pandas<3" "pyarrow<21" msgpack narwhals polars pytest pytest-xdist skops tqdm
 	touch $@
 
 build: .venv/ready
