@@ -165,7 +165,9 @@ pub(crate) struct Recipe {
     /// Each about doubles the work that has gone into a member.
     pub(super) rounds: &'static [Round],
     /// The gain that a unit of work must bring.
-    pub(super) price: Setting,
+    pub(super) price: f64,
+    /// What the second round is expected to gain, besides what flexibility gained in the first.
+    pub(super) expected_gain: f64,
     /// A table of more fields is also tried without those that seem to be of no use.
     pub(super) selects_past: usize,
     /// The members together see at most this many rows in a pass, unless there is only one.
@@ -212,7 +214,8 @@ const KERNEL: Recipe = Recipe {
         round(768, 52.0, 1),
         round(1024, 94.0, 1),
     ],
-    price: Setting::constant(2e-3, 7e-4),
+    price: 1e-3,
+    expected_gain: 0.02,
     selects_past: 1,
     member_rows: 24_000,
     continued_share: 0.35,
@@ -248,7 +251,8 @@ const FIXED: Recipe = Recipe {
         round(512, 14.0, 1),
         round(512, 32.0, 1),
     ],
-    price: Setting::constant(2e-3, 2e-3),
+    price: 2e-3,
+    expected_gain: 0.0,
     selects_past: usize::MAX,
     ..KERNEL
 };
@@ -298,7 +302,8 @@ const TABULAR: Recipe = Recipe {
         round(384, 33.0, 2),
         round(512, 50.0, 2),
     ],
-    price: Setting::constant(2e-3, 2e-3),
+    price: 2.6e-3,
+    expected_gain: 0.0,
     selects_past: 64,
     member_rows: usize::MAX,
     continued_share: 0.8,

@@ -35,8 +35,8 @@ impl Race<'_> {
     /// The stopping rule: whether a `gain` just seen is worth `work` more. Each round costs more
     /// and gains less than the last, so the race ends at about the same one whatever the seed.
     fn is_worth(&self, gain: Gain, work: f64) -> bool {
-        let price = f64::from(self.factory.recipe.price.at(0, &self.problem().objective));
-        gain.share - STANDARD_ERRORS * gain.standard_error > price * work.powf(PRICE_POWER)
+        let price = self.factory.recipe.price * work.powf(PRICE_POWER);
+        gain.share - STANDARD_ERRORS * gain.standard_error > price
     }
 
     /// What a run of `candidate` costs, in [`UNIT_WORK`].
@@ -216,6 +216,7 @@ impl Race<'_> {
         let smoothest = outcomes.iter().find(|outcome| outcome.candidate.level <= smooth);
         let mut earlier = smoothest.unwrap_or(&outcomes[0]).score.clone();
         let mut promise = outcomes[0].score.gain_over(&earlier);
+        promise.share += self.factory.recipe.expected_gain;
         let mut last = kept_standing.clone();
         for round in 1..n_rounds {
             context.report(|progress| progress.fraction = round as f64 / n_rounds as f64);
@@ -243,9 +244,7 @@ impl Race<'_> {
             }
             // The mean of two rounds' gains is less noisy than one, and outlasts a pause.
             let Gain { share, standard_error } = standing.gain_over(&earlier);
-            let alone = standing.gain_over(&last);
-            let share = (share / 2.0).min(alone.share + alone.standard_error);
-            promise = Gain { share, standard_error: standard_error / 2.0 };
+            promise = Gain { share: share / 2.0, standard_error: standard_error / 2.0 };
             earlier = std::mem::replace(&mut last, standing);
         }
         Ok((kept, outcomes))
